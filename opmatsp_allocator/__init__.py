@@ -1,0 +1,39 @@
+"""Decides which warehouse robot does which task, and in what order."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from opmatsp_allocator.errors import AllocatorError as AllocatorError
+    from opmatsp_allocator.errors import InfeasibleError as InfeasibleError
+    from opmatsp_allocator.errors import InputError as InputError
+    from opmatsp_allocator.errors import SolverError as SolverError
+    from opmatsp_allocator.model import Plan as Plan
+    from opmatsp_allocator.model import Problem as Problem
+    from opmatsp_allocator.model import Robot as Robot
+    from opmatsp_allocator.model import Task as Task
+    from opmatsp_allocator.solvers import solve as solve
+    from opmatsp_allocator.solvers import warm_up as warm_up
+
+__version__ = "0.1.0"
+
+# Imported on first use, so that `--help` and the robots' nodes never wait for Numba.
+_HOME_OF = {
+    "AllocatorError": "errors",
+    "InfeasibleError": "errors",
+    "InputError": "errors",
+    "SolverError": "errors",
+    "Plan": "model",
+    "Problem": "model",
+    "Robot": "model",
+    "Task": "model",
+    "solve": "solvers",
+    "warm_up": "solvers",
+}
+__all__ = sorted(_HOME_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME_OF:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOME_OF[name]}"), name)

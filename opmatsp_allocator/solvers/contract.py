@@ -1,0 +1,59 @@
+"""The signature that every solver has: `solve(costs, run) -> Outcome`."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+from opmatsp_allocator.model import Routes, Weights
+
+
+def _never() -> bool:
+    return False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    """What one call of a solver aims for, and when it must stop."""
+
+    weights: Weights
+    deadline: float = math.inf
+    """On the clock of `time.perf_counter`."""
+    seed: int = 0
+    iterations: int | None = None
+    """A limit on work. With it, no choice may depend on the clock, so that runs repeat."""
+    start: Routes | None = None
+    """A whole, feasible plan to start from."""
+    interrupt: Callable[[], bool] = _never
+    require_all_robots: bool = False
+    workers: int = 1
+    options: object = None
+    """The solver's own settings, if it has any."""
+
+    def seconds_left(self) -> float:
+        return max(0.0, self.deadline - time.perf_counter())
+
+    def should_stop(self) -> bool:
+        return time.perf_counter() >= self.deadline or self.interrupt()
+
+    def share(self, fraction: float) -> "Run":
+        """The same run, cut to a fraction of the time and the work that are left."""
+        if self.iterations is not None:
+            return replace(self, iterations=math.ceil(fraction * self.iterations))
+        return replace(self, deadline=time.perf_counter() + fraction * self.seconds_left())
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A solver's best routes, and what it proved."""
+
+    routes: Routes
+    lower_bound: float = 0.0
+    """On the objective's scale. A proof of optimality is a bound that meets the objective."""
+    front: list[Routes] = field(default_factory=list)
+    """Plans that trade one objective against the other, from a multi-objective solver."""
+
+
+def is_proof(lower_bound: float, objective: float) -> bool:
+    """Whether the bound meets the objective, to within the rounding of sums of floats."""
+    return lower_bound >= objective - 1e-12 * abs(objective) - 1e-9
