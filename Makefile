@@ -1,0 +1,18 @@
+# Each target sets up what it needs on first use; see scripts/run.
+export PYTHON ?= python3
+
+.PHONY: demo test lint clean
+
+demo:
+	@scripts/run python -m opmatsp_allocator.ros.demo
+
+test:
+	@scripts/run --dev python -m pytest $(TESTS)
+
+lint:
+	@scripts/run --dev ruff check .
+	@scripts/run --dev ruff format --check .
+	@scripts/run --dev mypy
+
+clean:
+	rm -rf .venv .venv-* .venv.lock
