@@ -1,0 +1,95 @@
+"""What a robot must remember across a restart, and the file that keeps it."""
+
+import json
+import os
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from opmatsp_allocator.errors import AllocatorError
+from opmatsp_allocator.fleet.messages import Phase, SequenceTask, TaskReport
+
+FORMAT_VERSION = 1
+
+
+class StorageError(AllocatorError):
+    """A journal or a robot's record cannot be read or written. Nothing was overwritten."""
+
+
+@dataclass(frozen=True, slots=True)
+class Work:
+    """The task in hand."""
+
+    task: SequenceTask
+    journal_id: int
+    phase: Phase = Phase.NOT_STARTED
+    outcome: Phase = Phase.DONE
+    """What to report once the pod is lowered."""
+    reason: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Record:
+    revision: int = 0
+    work: Work | None = None
+    finished: tuple[TaskReport, ...] = ()
+    """Last words on tickets that the sequence still lists."""
+
+
+class RecordFile:
+    """A record as a JSON file, which is replaced whole or not at all."""
+
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path)
+
+    def load(self) -> Record:
+        """The stored record, or an empty one if there is no file."""
+        try:
+            data = json.loads(self.path.read_bytes())
+            if data["format"] != FORMAT_VERSION:
+                raise StorageError(
+                    f"the record {self.path} has format {data['format']!r}, and this release "
+                    f"reads format {FORMAT_VERSION}: upgrade opmatsp_allocator"
+                )
+            return _decoded(data)
+        except FileNotFoundError:
+            return Record()
+        except OSError as error:
+            raise StorageError(f"cannot read the record {self.path}: {error.strerror}") from error
+        except (ValueError, TypeError, KeyError) as error:
+            raise StorageError(
+                f"the record {self.path} is damaged ({error!r}): move it away, and the allocator "
+                "will ask an operator about any task that the robot had in hand"
+            ) from error
+
+    def save(self, record: Record) -> None:
+        draft = self.path.with_name(self.path.name + ".new")
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            with draft.open("w", encoding="utf-8") as file:
+                file.write(json.dumps({"format": FORMAT_VERSION, **asdict(record)}))
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(self.path)
+            folder = os.open(self.path.parent, os.O_RDONLY)
+            try:
+                os.fsync(folder)
+            finally:
+                os.close(folder)
+        except OSError as error:
+            raise StorageError(f"cannot write the record {self.path}: {error.strerror}") from error
+
+
+def _decoded(data: dict[str, Any]) -> Record:
+    work = None
+    if stored := data["work"]:
+        waypoints = tuple((float(x), float(y)) for x, y in stored["task"]["waypoints"])
+        work = Work(
+            SequenceTask(**stored["task"] | {"waypoints": waypoints}),
+            int(stored["journal_id"]),
+            Phase(stored["phase"]),
+            Phase(stored["outcome"]),
+            stored["reason"],
+        )
+    finished = (TaskReport(**each | {"phase": Phase(each["phase"])}) for each in data["finished"])
+    return Record(int(data["revision"]), work, tuple(finished))

@@ -1,0 +1,171 @@
+"""The dispatcher's settings and limits, and what it is told about the site and the robots."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from opmatsp_allocator.errors import InputError
+from opmatsp_allocator.model.entities import Point, checked_number, checked_point
+
+MAX_BATCH = 10_000
+MAX_ID_LENGTH = 128
+MAX_PRIORITY = 100
+MAX_ROBOTS = 2_000
+MAX_REASON_LENGTH = 500
+
+_DAY = 86_400.0
+
+
+def _setting(default: Any, description: str, *allowed: Any, live: bool = True) -> Any:
+    """`allowed` is the least and the greatest number, or every choice of text."""
+    metadata = {"description": description, "live": live}
+    if allowed:
+        metadata["choices" if isinstance(default, str) else "range"] = allowed
+    return field(default=default, metadata=metadata)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Each field's metadata has its `description`, its `range` or `choices`, and whether it is
+    `live`, which means that it may change while the dispatcher runs."""
+
+    mode: str = _setting(
+        "handover",
+        "handover: robots acknowledge and report. simple: poses only; what is published stays put.",
+        *("handover", "simple"),
+        live=False,
+    )
+    solver: str = _setting(
+        "auto", "Plans each window.", *("auto", "exact", "search", "ilp", "ga", "nearest")
+    )
+    weight_sum_of_cost: float = _setting(1.0, "Weight of the robots' summed costs.", 0.0, 1e6)
+    weight_makespan: float = _setting(1.0, "Weight of the largest robot's cost.", 0.0, 1e6)
+    time_limit: float = _setting(0.5, "Seconds that the solver gets for a window.", 0.001, 3600.0)
+    iterations: int = _setting(
+        0, "If above 0, limits the solver by work instead of time, so that runs repeat.", 0, 10**9
+    )
+    seed: int = _setting(0, "The solver's random seed.", 0, 2**31 - 1)
+    window_time: float = _setting(
+        1.0, "A window closes this many seconds after the first change in it.", 0.0, _DAY
+    )
+    window_count: int = _setting(200, "A window closes once it has this many requests.", 1, 10**6)
+    dispatch_idle: bool = _setting(
+        True, "An idle robot takes work at once, without waiting for the window to close."
+    )
+    max_planned_tasks: int = _setting(
+        1000, "The solver sees at most this many tasks, the most urgent first.", 1, 20_000
+    )
+    sequence_length: int = _setting(10, "A published sequence has at most this many.", 2, 1000)
+    replan_gain: float = _setting(
+        0.02,
+        "Planned tasks are rearranged only to save this share of the avoidable cost.",
+        0.0,
+        1.0,
+    )
+    release_lead: float = _setting(
+        0.5,
+        "A robot's next task is released this many seconds before it should be free.",
+        0.0,
+        _DAY,
+    )
+    ageing_time: float = _setting(
+        300.0, "A waiting task gains a level of priority every so many seconds.", 1.0, _DAY
+    )
+    lease_time: float = _setting(
+        5.0, "A robot that is unheard for this many seconds is silent.", 0.5, 3600.0, live=False
+    )
+    stall_time: float = _setting(
+        60.0, "A robot that makes no progress for this many seconds is stalled.", 1.0, _DAY
+    )
+    max_attempts: int = _setting(3, "A task fails for good after this many failures.", 1, 100)
+    lift_time: float = _setting(0.0, "Seconds to lift a pod.", 0.0, 3600.0)
+    lower_time: float = _setting(0.0, "Seconds to lower a pod.", 0.0, 3600.0)
+    robot_speed: float = _setting(1.0, "Metres a second, for robots that name none.", 0.001, 1e6)
+    battery_range: float = _setting(
+        10_000.0, "Metres on a full battery, for robots that name none.", 1.0, 1e9
+    )
+    battery_reserve: float = _setting(
+        0.05, "Share of the battery that must be left on reaching a charger.", 0.0, 1.0
+    )
+    battery_low: float = _setting(0.2, "Below this share a robot goes to charge.", 0.0, 1.0)
+    battery_charged: float = _setting(0.9, "At this share it comes back to work.", 0.0, 1.0)
+    station_capacity: int = _setting(
+        0, "Robots that a station takes unless it names a number; 0 is any.", 0, 1000, live=False
+    )
+    park_after: float = _setting(
+        10.0, "Idle seconds after which a robot goes to a free parking place.", 0.0, _DAY
+    )
+    arrival_tolerance: float = _setting(
+        0.5, "Metres within which a robot or a request is at a place.", 0.001, 100.0, live=False
+    )
+    accept_new_robots: bool = _setting(True, "A heartbeat is enough for a robot to join.")
+    max_open_tasks: int = _setting(
+        100_000, "Requests are refused while this many tasks are unfinished.", 1, 10**6
+    )
+    keep_finished: int = _setting(
+        20_000, "So many finished tasks are kept; the ones that ended first go first.", 1, 10**6
+    )
+
+    def __post_init__(self) -> None:
+        for setting in fields(self):
+            value, sort = getattr(self, setting.name), type(setting.default)
+            if sort is float and type(value) is int:
+                value = vars(self)[setting.name] = float(value)
+            if not isinstance(value, sort) or isinstance(value, bool) != (sort is bool):
+                raise InputError(f"{setting.name} must be of type {sort.__name__}, not {value!r}")
+            choices = setting.metadata.get("choices")
+            if choices and value not in choices:
+                raise InputError(f"{setting.name} must be one of {', '.join(choices)}: {value!r}")
+            limits = setting.metadata.get("range")
+            if limits and not limits[0] <= value <= limits[1]:
+                raise InputError(
+                    f"{setting.name} must be between {limits[0]:g} and {limits[1]:g}, not {value}"
+                )
+        if not self.weight_sum_of_cost and not self.weight_makespan:
+            raise InputError("weight_sum_of_cost and weight_makespan cannot both be 0")
+        if not self.battery_reserve <= self.battery_low < self.battery_charged:
+            raise InputError("battery_reserve <= battery_low < battery_charged must hold")
+
+    @property
+    def simple(self) -> bool:
+        return self.mode == "simple"
+
+
+@dataclass(frozen=True)
+class RobotProfile:
+    """A robot known before it is heard. Numbers left at 0 come from the settings."""
+
+    id: str
+    speed: float = 0.0
+    battery_range: float = 0.0
+    capabilities: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        checked_number(self.speed, f"robot {self.id!r}: speed")
+        checked_number(self.battery_range, f"robot {self.id!r}: battery_range")
+
+
+@dataclass(frozen=True)
+class Station:
+    """A station that takes `capacity` robots at a time; 0 leaves that to the settings."""
+
+    name: str
+    position: Point
+    capacity: int = 0
+
+    def __post_init__(self) -> None:
+        vars(self)["position"] = checked_point(self.position, f"station {self.name!r}: position")
+        checked_number(self.capacity, f"station {self.name!r}: capacity")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Site:
+    """What stands in the warehouse. A charger or a parking place takes one robot."""
+
+    robots: tuple[RobotProfile, ...] = ()
+    stations: tuple[Station, ...] = ()
+    chargers: tuple[Point, ...] = ()
+    parking: tuple[Point, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name in ("chargers", "parking"):
+            vars(self)[name] = tuple(checked_point(place, name) for place in getattr(self, name))
