@@ -43,3 +43,12 @@ class Manhattan:
 
     def pairs(self, origins: Floats, targets: Floats) -> Floats:
         return np.abs(origins - targets).sum(axis=1)
+
+
+def path_between(
+    distance: Distance, origin: tuple[float, float], target: tuple[float, float]
+) -> Floats:
+    """The bends of a shortest way, ends included: the model's own `path`, or else an L."""
+    if hasattr(distance, "path"):
+        return np.asarray(distance.path(origin, target), np.float64)
+    return np.array([origin, (target[0], origin[1]), target], np.float64)

@@ -1,0 +1,298 @@
+"""Exact shortest paths on a grid, searched over the corners of its obstacles only.
+
+A shortest path makes a detour only round a *corner*: a free cell with a blocked diagonal
+neighbour and free cells on both sides of that neighbour. Two cells *see* each other when all the
+direct paths between them (a rectangle of cells; a parallelogram with diagonal moves) are free of
+obstacles and of other corners. Any shortest path can be pushed against the obstacles until each
+of its pieces joins two cells that see each other. So a search of the graph of corners that see
+each other gives the same lengths as a search of all cells, for a small part of the work. The
+idea is the subgoal graph of Uras, Koenig and Hernández (ICAPS 2013).
+
+Cells are numbered row by row, in a grid with a blocked border. Lengths are integers, so that a
+distance is the same to the last bit from whichever end it was searched.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+Cells = NDArray[np.int64]
+Lengths = NDArray[np.int64]
+
+STRAIGHT = 1 << 32
+DIAGONAL = round(math.sqrt(2) * STRAIGHT)
+NO_WAY = 1 << 62
+
+_BLOCKED, _PLAIN = -2, -1
+_EAST, _WEST, _NORTH, _SOUTH = range(4)
+
+# The kernels make no arrays, and so can skip the reference counts of those that they are given.
+_kernel = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+
+
+class Floor(NamedTuple):
+    """The grid, prepared for looking around."""
+
+    kind: NDArray[np.int32]
+    """For each cell: its number as a corner, or _PLAIN, or _BLOCKED."""
+    clear: NDArray[np.uint16]
+    """For each cell and compass direction, how many plain cells follow."""
+    width: int
+    height: int
+    diagonals: bool
+
+
+class Links(NamedTuple):
+    """For each of some cells, the corners that it sees: entries first[i] to first[i + 1]."""
+
+    first: NDArray[np.int64]
+    corner: NDArray[np.int32]
+    length: Lengths
+
+
+class Sight(NamedTuple):
+    """Room for what one cell sees.
+
+    The view is cut into *fans*. Each has a spine, which leaves the cell north or south (or
+    diagonally), and a ray from each step of the spine; no ray is longer than the one before.
+    """
+
+    steps: NDArray[np.int64]
+    """For each fan, the length of its spine."""
+    reach: NDArray[np.int64]
+    """For each fan and step, the length of the ray."""
+    corner: NDArray[np.int32]
+    length: Lengths
+
+
+class Queries(NamedTuple):
+    """From sources[i] to targets[first[i]:last[i]]; target j's answer goes to offset[i] + j."""
+
+    sources: Cells
+    first: NDArray[np.int64]
+    last: NDArray[np.int64]
+    offset: NDArray[np.int64]
+    target_x: NDArray[np.int64]
+    target_y: NDArray[np.int64]
+    target_links: Links
+
+
+def prepare(free: NDArray[np.bool_], diagonals: bool) -> tuple[Floor, Cells, Links]:
+    """For a grid with a blocked border: its floor, its corners' cells, and the graph of those."""
+    is_corner = np.zeros_like(free)
+    inner = slice(1, -1)
+    for rows in (slice(2, None), slice(None, -2)):
+        for columns in (slice(2, None), slice(None, -2)):
+            is_corner[inner, inner] |= (
+                ~free[rows, columns] & free[rows, inner] & free[inner, columns]
+            )
+    corners = np.flatnonzero(is_corner & free)
+    kind = np.where(free.ravel(), np.int32(_PLAIN), np.int32(_BLOCKED))
+    kind[corners] = np.arange(len(corners))
+    height, width = free.shape
+    floor = Floor(kind, np.zeros((free.size, 4), np.uint16), width, height, diagonals)
+    _count_clear_cells(floor)
+    return floor, corners, links_of(floor, corners, as_edges=True)
+
+
+def new_sight(floor: Floor) -> Sight:
+    side = max(floor.width, floor.height)
+    return Sight(
+        np.empty(8, np.int64),
+        np.empty((8, side), np.int64),
+        np.empty(8 * side, np.int32),
+        np.empty(8 * side, np.int64),
+    )
+
+
+def links_of(floor: Floor, cells: Cells, as_edges: bool = False) -> Links:
+    """What each cell sees. A corner needs no link but to itself, unless it is for the graph."""
+    sight = new_sight(floor)
+    first = np.zeros(len(cells) + 1, np.int64)
+    room = 32 * len(cells)
+    while True:
+        links = Links(first, np.empty(room, np.int32), np.empty(room, np.int64))
+        _fill_links(floor, cells, as_edges, sight, links)
+        if first[-1] <= room:
+            return links
+        room = first[-1]
+
+
+@_kernel
+def _count_clear_cells(floor: Floor) -> None:
+    kind, clear, width = floor.kind, floor.clear, floor.width
+    for cell in range(width, len(kind)):
+        if kind[cell - 1] == _PLAIN:
+            clear[cell, _WEST] = clear[cell - 1, _WEST] + 1
+        if kind[cell - width] == _PLAIN:
+            clear[cell, _SOUTH] = clear[cell - width, _SOUTH] + 1
+    for cell in range(len(kind) - width - 1, -1, -1):
+        if kind[cell + 1] == _PLAIN:
+            clear[cell, _EAST] = clear[cell + 1, _EAST] + 1
+        if kind[cell + width] == _PLAIN:
+            clear[cell, _NORTH] = clear[cell + width, _NORTH] + 1
+
+
+@_kernel
+def _look_around(floor: Floor, cell: int, as_edges: bool, sight: Sight) -> int:
+    """Fill `sight` with the view from the cell, and return the number of corners in it."""
+    kind = floor.kind
+    if kind[cell] >= 0 and not as_edges:
+        for fan in range(8):
+            sight.steps[fan] = 0
+        sight.corner[0], sight.length[0] = kind[cell], 0
+        return 1
+    count = 0
+    spine_length = DIAGONAL if floor.diagonals else STRAIGHT
+    for fan in range(8 if floor.diagonals else 4):
+        west, south, upright = fan & 1, (fan >> 1) & 1, fan >> 2
+        across, along = 1 - 2 * west, (1 - 2 * south) * floor.width
+        spine = along + across if floor.diagonals else along
+        ray, compass = (along, _NORTH + south) if upright else (across, _EAST + west)
+        # Neighbouring fans share a spine or a first ray; only one of them reports its corner.
+        owns_first_ray = (west if upright else south) == 0
+        owns_spine = (upright if floor.diagonals else west) == 0
+        at, step, reach = cell, 0, len(kind)
+        while True:
+            clear = np.int64(floor.clear[at, compass])
+            if clear < reach:
+                reach = clear
+                stop = kind[at + (clear + 1) * ray]
+                if stop >= 0 and (step > 0 or owns_first_ray):
+                    sight.corner[count] = stop
+                    sight.length[count] = step * spine_length + (clear + 1) * STRAIGHT
+                    count += 1
+            sight.reach[fan, step] = reach
+            step += 1
+            if floor.diagonals and min(kind[at + across], kind[at + along]) == _BLOCKED:
+                break
+            at += spine
+            if kind[at] >= 0 and owns_spine:
+                sight.corner[count], sight.length[count] = kind[at], step * spine_length
+                count += 1
+            if kind[at] != _PLAIN:
+                break
+        sight.steps[fan] = step
+    return count
+
+
+@_kernel
+def _fill_links(floor: Floor, cells: Cells, as_edges: bool, sight: Sight, links: Links) -> None:
+    """Links that find no room are only counted."""
+    total = 0
+    for index in range(len(cells)):
+        for seen in range(_look_around(floor, cells[index], as_edges, sight)):
+            if total < len(links.corner):
+                links.corner[total], links.length[total] = sight.corner[seen], sight.length[seen]
+            total += 1
+        links.first[index + 1] = total
+
+
+@_kernel
+def _search(
+    graph: Links, sight: Sight, count: int, field: Lengths, queue: NDArray[np.int32]
+) -> None:
+    """Dijkstra's search from the corners in sight; `field` gets the distance to each corner.
+
+    The queue is a ring of buckets, one cell's length wide. No edge is shorter than that, so a
+    bucket's corners are final in any order. Each bucket is a doubly linked list, with a head
+    numbered after the corners; a corner that is in no bucket is linked to itself.
+    """
+    corners = len(field)
+    last_bucket = len(queue) - corners - 1
+    for node in range(len(queue)):
+        queue[node, 0] = queue[node, 1] = node
+    for node in range(corners):
+        field[node] = NO_WAY
+    ends, lengths, first, last, distance = sight.corner, sight.length, 0, count, 0
+    bucket = farthest = 0
+    while True:
+        for edge in range(first, last):
+            node = np.uint32(ends[edge])
+            length = distance + lengths[edge]
+            if length < field[node]:
+                field[node] = length
+                farthest = max(farthest, length // STRAIGHT)
+                before, after = queue[node, 0], queue[node, 1]
+                queue[before, 1], queue[after, 0] = after, before
+                head = corners + ((length // STRAIGHT) & last_bucket)
+                after = queue[head, 1]
+                queue[node, 0], queue[node, 1] = head, after
+                queue[head, 1] = queue[after, 0] = node
+        head = corners + (bucket & last_bucket)
+        while queue[head, 1] == head:
+            bucket += 1
+            if bucket > farthest:
+                return
+            head = corners + (bucket & last_bucket)
+        nearest = queue[head, 1]
+        after = queue[nearest, 1]
+        queue[head, 1], queue[after, 0] = after, head
+        ends, lengths, distance = graph.corner, graph.length, field[nearest]
+        first, last = graph.first[nearest], graph.first[nearest + 1]
+
+
+def answer(
+    floor: Floor,
+    graph: Links,
+    queries: Queries,
+    fields: Lengths,
+    slots: NDArray[np.int64],
+    known: NDArray[np.bool_],
+    share: slice,
+    out: NDArray[np.float64],
+) -> None:
+    """Answer a share of the sources, in cells' lengths.
+
+    Source i's distances to all corners go in fields[slots[i]], or are there already if known[i].
+    A slot of -1 means that they are not kept.
+    """
+    corners = len(graph.first) - 1
+    buckets = 1 << (floor.width + floor.height).bit_length()
+    queue = np.empty((corners + buckets, 2), np.int32)
+    indices = np.arange(*share.indices(len(slots)))
+    spare = np.empty(corners, np.int64)
+    _answer(
+        floor, graph, queries, fields, slots, known, indices, new_sight(floor), queue, spare, out
+    )
+
+
+@_kernel
+def _answer(
+    floor: Floor,
+    graph: Links,
+    queries: Queries,
+    fields: Lengths,
+    slots: NDArray[np.int64],
+    known: NDArray[np.bool_],
+    indices: NDArray[np.int64],
+    sight: Sight,
+    queue: NDArray[np.int32],
+    spare: Lengths,
+    out: NDArray[np.float64],
+) -> None:
+    links = queries.target_links
+    for index in indices:
+        source = queries.sources[index]
+        count = _look_around(floor, source, np.bool_(False), sight)
+        field = fields[slots[index]] if slots[index] >= 0 else spare
+        if not known[index]:
+            _search(graph, sight, count, field, queue)
+        y, x = divmod(source, floor.width)
+        for target in range(queries.first[index], queries.last[index]):
+            east, north = queries.target_x[target] - x, queries.target_y[target] - y
+            fan = (east < 0) + 2 * (north < 0)
+            step, ray, spine_length = abs(north), abs(east), STRAIGHT
+            if floor.diagonals:
+                fan += 4 * (step > ray)
+                step, ray, spine_length = min(step, ray), abs(step - ray), DIAGONAL
+            best = NO_WAY
+            if step < sight.steps[fan] and ray <= sight.reach[fan, step]:
+                best = step * spine_length + ray * STRAIGHT
+            else:
+                for link in range(links.first[target], links.first[target + 1]):
+                    best = min(best, field[np.uint32(links.corner[link])] + links.length[link])
+            out[queries.offset[index] + target] = best / STRAIGHT if best < NO_WAY else np.inf
