@@ -1,0 +1,58 @@
+"""The assignment relaxation: a bound, duals and a plan, for problems of any size."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from opmatsp_allocator.model import Costs, Routes
+from opmatsp_allocator.solvers.bounds.matching import Matching
+from opmatsp_allocator.solvers.bounds.patching import Network, patched, routes_of
+from opmatsp_allocator.solvers.bounds.pricing import Duals, Ints, cheapest_arrivals
+from opmatsp_allocator.solvers.bounds.quick import quick_bound
+from opmatsp_allocator.solvers.bounds.scale import find_scale
+from opmatsp_allocator.solvers.bounds.steps import Steps, finish_unless
+from opmatsp_allocator.solvers.contract import Run
+from opmatsp_allocator.travel.distance import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Assignment:
+    """What the relaxation gave. The bound and the duals are valid even if it was cut short."""
+
+    lower_bound: float
+    node_duals: Floats
+    task_duals: Floats
+    """No leg is shorter than its node's dual plus its task's; the excess is its reduced cost."""
+    neighbours: Ints | None = None
+    """For each task, the nodes from which it has the least reduced cost, best first."""
+    routes: Routes | None = None
+    """Little empty travel, but no balance. None if cut short, or if they would break a rule."""
+
+
+def assignment_relaxation(costs: Costs, run: Run, neighbours: int = 12) -> Assignment:
+    """Solve the relaxation for the run's weights, as far as its time allows."""
+    n, m = costs.task_count, costs.robot_count
+    steps = find_scale(costs, run.weights, run.require_all_robots)
+    scale = finish_unless(run.should_stop, steps) if n else None
+    if scale is None:
+        return Assignment(quick_bound(costs, run.weights), np.zeros(n + m), np.zeros(n))
+    matching = Matching(costs.legs, scale.idle)
+
+    def solve() -> Steps[tuple[Ints, Routes]]:
+        yield from matching.solve()
+        duals = Duals.without_sets(*matching.duals())
+        near = (yield from cheapest_arrivals(costs.legs, duals, neighbours)).nodes
+        after = yield from patched(Network(costs.legs, scale.idle, near), matching.successors)
+        return near, routes_of(after, n)
+
+    near, routes = finish_unless(run.should_stop, solve()) or (None, None)
+    if routes is not None and not is_allowed(costs, routes, run.require_all_robots):
+        routes = None
+    return Assignment(scale.bound(matching.least_travel()), *matching.duals(), near, routes)
+
+
+def is_allowed(costs: Costs, routes: Routes, require_all_robots: bool) -> bool:
+    """Whether each robot may do its tasks, and has one if it must."""
+    if require_all_robots and not all(routes):
+        return False
+    return all(costs.allowed[robot, route].all() for robot, route in enumerate(routes))

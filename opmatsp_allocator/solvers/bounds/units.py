@@ -1,0 +1,85 @@
+"""When all costs are multiples of one unit, so is the objective, and a bound may be rounded up."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from opmatsp_allocator.model import Costs, Legs, Weights
+from opmatsp_allocator.solvers.bounds.steps import Steps
+from opmatsp_allocator.travel.distance import Floats
+
+_ROUNDING = 1e-15
+"""The share by which a value may miss a multiple, as 0.15 misses 3 * 0.05."""
+_DRIFT = 2e-10
+"""How far the rounding of coordinates may move a whole plan off a multiple."""
+_FINEST_SPLIT = 10_000
+_VALUES_AT_ONCE = 200_000
+
+
+def round_up(bound: float, unit: float) -> float:
+    """The least multiple of the unit that is not below the bound. A unit of 0 stands for none."""
+    if not unit or not math.isfinite(bound):
+        return bound
+    slack = 0.0 if unit.is_integer() else 1e-13 * abs(bound) + min(_DRIFT, 1e-3 * unit)
+    return max(bound, math.ceil((bound - slack) / unit) * unit)
+
+
+def common_unit(values: Floats, noise: float = 0.0) -> float:
+    """The largest number of which each finite value is a multiple: 0 if none, infinite if any."""
+    values = values[(values > noise) & (values < math.inf)]
+    if not values.size:
+        return math.inf
+    unit = float(values.min())
+    if (values == np.rint(values)).all() and values.max() < 2**53:
+        while unit > 1 and (rests := values % unit).any():
+            unit = float(math.gcd(int(unit), int(rests.max())))
+        return unit
+    finest = unit / _FINEST_SPLIT
+    while unit >= finest:
+        simple = float(Fraction(unit).limit_denominator(_FINEST_SPLIT))
+        unit = simple if abs(simple - unit) <= noise + _ROUNDING * unit else unit
+        missed = np.abs(values - np.rint(values / unit) * unit) > noise + _ROUNDING * values
+        if not missed.any():
+            return unit
+        split = Fraction(values[missed].min() / unit).limit_denominator(_FINEST_SPLIT).denominator
+        if split == 1:
+            break
+        unit /= split
+    return 0.0
+
+
+def find_leg_unit(legs: Legs) -> Steps[float]:
+    """The common unit of all legs, read from a large table in steps."""
+    if not legs.table.size:
+        if _coordinate_noise(legs) * len(legs.pods) > _DRIFT:
+            return 0.0
+        return common_unit(np.abs(np.concatenate([legs.origins, legs.pods])).ravel())
+    unit, values = math.inf, legs.table.ravel()
+    for first in range(0, values.size, _VALUES_AT_ONCE):
+        unit = common_unit(np.append(values[first : first + _VALUES_AT_ONCE], unit))
+        if not unit:
+            break
+        yield 1_000
+    return unit
+
+
+def objective_unit(costs: Costs, weights: Weights, leg_unit: float) -> float:
+    """The number of which every plan's objective is a multiple, or 0."""
+    distance = leg_unit and common_unit(
+        np.append(costs.carry, leg_unit), _coordinate_noise(costs.legs)
+    )
+    time = distance and common_unit(
+        np.concatenate([distance * costs.pace, costs.handling, costs.ready])
+    )
+    if not 0 < time < math.inf:
+        return 0.0
+    return common_unit(time * np.array(weights, np.float64))
+
+
+def _coordinate_noise(legs: Legs) -> float:
+    """How far a difference of coordinates may be from what the user meant."""
+    coordinates = np.concatenate([legs.origins, legs.pods])
+    if legs.table.size or (coordinates % 0.125 == 0).all():
+        return 0.0
+    return _ROUNDING * float(np.abs(coordinates).max())
