@@ -42,6 +42,12 @@ class Run:
             return replace(self, iterations=math.ceil(fraction * self.iterations))
         return replace(self, deadline=time.perf_counter() + fraction * self.seconds_left())
 
+    def after(self, iterations: int) -> "Run":
+        """The same run, once that much of its work is done."""
+        if self.iterations is None:
+            return self
+        return replace(self, iterations=max(0, self.iterations - iterations))
+
 
 @dataclass(frozen=True)
 class Outcome:

@@ -1,21 +1,18 @@
 """The public `solve`: checks the request, runs a solver, and scores what it returns."""
 
 import math
-import os
-import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import replace
-from importlib import import_module
 
 from opmatsp_allocator.errors import InputError
-from opmatsp_allocator.model import Plan, Problem, Routes, Weights, costs_of, score
-from opmatsp_allocator.solvers.contract import Outcome, Run, is_proof
+from opmatsp_allocator.model import Costs, Plan, Problem, Routes, costs_of
+from opmatsp_allocator.solvers import request
+from opmatsp_allocator.solvers.contract import Outcome, Run
+from opmatsp_allocator.solvers.loading import module_of, start_clock
+from opmatsp_allocator.solvers.options import GaOptions, IlpOptions
+from opmatsp_allocator.solvers.plans import plan_of
 
-SOLVER_NAMES = ("auto", "exact", "search", "ilp", "ga", "nearest")
-
-
-def warm_up(solver: str = "auto") -> None:
-    """Load the solver's compiled kernels, compiling them if this is their first use."""
+_SHARE_FOR_SOLVING = 0.98
 
 
 def solve(
@@ -27,57 +24,81 @@ def solve(
     time_limit: float | None = None,
     iterations: int | None = None,
     seed: int = 0,
-    warm_start: Plan | Mapping[str, Sequence[str]] | None = None,
+    warm_start: request.WarmStart | None = None,
     interrupt: Callable[[], bool] | None = None,
     require_all_robots: bool = False,
     workers: int | None = None,
-    options: object = None,
+    options: IlpOptions | GaOptions | None = None,
 ) -> Plan:
-    """Allocate the problem's tasks to its robots."""
-    began = time.perf_counter()
-    if solver not in SOLVER_NAMES:
-        raise InputError(f"solver must be one of {', '.join(SOLVER_NAMES)}, not {solver!r}")
-    chosen = Weights(*(weights or ((1.0, 0.0) if objective == "soc" else (0.0, 1.0))))
-    if time_limit is None:
-        time_limit = 1.0 if iterations is None else math.inf
-    costs = costs_of(problem)
+    """Allocate the problem's tasks to its robots.
+
+    Parameters
+    ----------
+    solver
+        `auto`, `exact`, `search`, `ilp`, `ga` or `nearest`.
+    objective
+        `makespan`, the default, with ties broken by sum-of-cost; or `soc`.
+    weights
+        Instead of `objective`: the weights of the sum-of-cost and of the makespan.
+    time_limit
+        In seconds; 1 unless `iterations` is given. A proof ends the run early.
+    iterations
+        A limit on work, with which a seed gives the same plan again.
+    warm_start
+        An earlier plan, or routes by id. What no longer fits is dropped and new tasks are put in.
+        With `iterations=0`, that is the plan returned.
+    interrupt
+        Asked often, from any thread. Once it returns True, the best plan so far is returned.
+    require_all_robots
+        Give every robot a task, as the paper's model does.
+    workers
+        How many threads to use; by default one a core, up to 8.
+    options
+        Settings of `ilp` or `ga`.
+    """
     run = Run(
-        weights=chosen,
-        deadline=began + time_limit,
-        seed=seed,
-        iterations=iterations,
-        interrupt=interrupt or (lambda: False),
-        require_all_robots=require_all_robots,
-        workers=workers or os.cpu_count() or 1,
+        weights=request.weights_of(objective, weights),
+        seed=request.whole_number(seed, "seed"),
+        iterations=None if iterations is None else request.whole_number(iterations, "iterations"),
+        interrupt=request.latched(interrupt),
+        require_all_robots=bool(require_all_robots),
+        workers=request.workers_of(workers),
         options=options,
     )
-    module = "nearest" if solver in ("auto", "search") else solver
-    outcome = Outcome([[] for _ in problem.robots])
-    if problem.tasks:
-        outcome = import_module(f"opmatsp_allocator.solvers.{module}").solve(costs, run)
+    if options is not None and solver not in ("ilp", "ga"):
+        raise InputError(f"options are for the solvers ilp and ga, not for {solver!r}")
+    seconds = request.seconds_of(time_limit, iterations)
+    began = start_clock(problem, solver, seconds)
+    costs = costs_of(problem)
+    run = replace(run, deadline=began + _SHARE_FOR_SOLVING * seconds)
+    if warm_start is not None and solver != "nearest":
+        start = _whole_plan(costs, run, request.kept_routes(problem, costs, warm_start))
+        run = replace(run, start=start)
 
-    def plan_of(routes: Routes) -> Plan:
-        scored = score(costs, routes)
-        value = scored.objective(chosen)
-        proved = is_proof(outcome.lower_bound, value)
-        task_ids = [task.id for task in problem.tasks]
-        robot_ids = [robot.id for robot in problem.robots]
-        times = zip(scored.starts.tolist(), scored.ends.tolist(), strict=True)
-        return Plan(
-            routes={
-                robot: [task_ids[task] for task in route]
-                for robot, route in zip(robot_ids, routes, strict=True)
-            },
-            sum_of_cost=scored.sum_of_cost,
-            empty_travel=scored.empty_travel,
-            makespan=scored.makespan,
-            objective=value,
-            lower_bound=value if proved else outcome.lower_bound,
-            optimal=proved,
-            solver=solver,
-            seconds=time.perf_counter() - began,
-            robot_costs=dict(zip(robot_ids, scored.robot_costs.tolist(), strict=True)),
-            task_times=dict(zip(task_ids, times, strict=True)),
-        )
+    outcome = _outcome(costs, run, solver)
+    front = tuple(
+        plan_of(problem, routes, run.weights, outcome.lower_bound, solver, began)
+        for routes in outcome.front
+    )
+    plan = plan_of(problem, outcome.routes, run.weights, outcome.lower_bound, solver, began)
+    return replace(plan, front=front)
 
-    return replace(plan_of(outcome.routes), front=tuple(map(plan_of, outcome.front)))
+
+def _whole_plan(costs: Costs, run: Run, routes: Routes) -> Routes:
+    routes = module_of("search.completion").completed(costs, run.weights, routes)
+    if run.require_all_robots:
+        routes = module_of("nearest").employ_all_robots(costs, routes)
+    return routes
+
+
+def _outcome(costs: Costs, run: Run, solver: str) -> Outcome:
+    if not costs.task_count:
+        # The only plan there is, so any bound holds.
+        return Outcome(_whole_plan(costs, run, [[] for _ in costs.ready]), math.inf)
+    if run.iterations == 0 and run.start is not None:
+        outcome = Outcome(run.start)
+    else:
+        outcome = module_of(solver).solve(costs, run)
+    if outcome.lower_bound > 0:
+        return outcome
+    return replace(outcome, lower_bound=module_of("bounds").quick_bound(costs, run.weights))

@@ -1,0 +1,58 @@
+"""Loads a solver and its compiled kernels before the clock of its first run matters."""
+
+import time
+from functools import cache
+from importlib import import_module
+from types import ModuleType
+
+from opmatsp_allocator.errors import InputError
+from opmatsp_allocator.model import Problem, Weights, costs_of
+from opmatsp_allocator.model.recipe import uniform_problem
+from opmatsp_allocator.solvers.contract import Run
+from opmatsp_allocator.travel import Manhattan
+
+SOLVER_NAMES = ("auto", "exact", "search", "ilp", "ga", "nearest")
+
+
+def warm_up(solver: str = "auto") -> None:
+    """Load the solver's compiled kernels, compiling them if this is their first use anywhere."""
+    if solver not in SOLVER_NAMES:
+        raise InputError(f"solver must be one of {', '.join(SOLVER_NAMES)}, not {solver!r}")
+    _warm_up(solver)
+
+
+def module_of(solver: str) -> ModuleType:
+    return import_module(f"opmatsp_allocator.solvers.{solver}")
+
+
+def start_clock(problem: Problem, solver: str, seconds: float) -> float:
+    """When the run began. Loading counts, unless it would take over half of the time limit."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem must be a Problem, not {type(problem).__name__}")
+    began = time.perf_counter()
+    warm_up(solver)
+    if not isinstance(problem.distance, Manhattan):
+        _warm_up_maps()
+    loaded = time.perf_counter()
+    return began if loaded - began < seconds / 2 else loaded
+
+
+@cache
+def _warm_up(solver: str) -> None:
+    module_of(solver)
+    costs = costs_of(uniform_problem(3, 30))
+    run = Run(weights=Weights(0.0, 1.0), iterations=2000)
+    module_of("nearest").solve(costs, run)
+    module_of("bounds").quick_bound(costs, run.weights)
+    if solver in ("auto", "exact", "search"):
+        module_of("bounds").assignment_relaxation(costs, run)
+        module_of("search").solve(costs, run)
+    if solver != "nearest":
+        module_of("search.completion").completed(costs, run.weights, [[], [], []])
+    if solver == "exact":
+        module_of("exact").warm_up()
+
+
+@cache
+def _warm_up_maps() -> None:
+    import_module("opmatsp_allocator.travel.grid").warm_up()

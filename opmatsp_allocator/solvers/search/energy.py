@@ -1,0 +1,47 @@
+"""The energy that the annealing lowers: a smooth stand-in for the objective.
+
+The makespan alone gives no reason to prefer one move to another unless it shortens the longest
+route. So each route pays for its cost, and again, more and more steeply, for its excess over a
+level. As the level closes in on the longest route, this turns into the true objective.
+"""
+
+from typing import NamedTuple
+
+from opmatsp_allocator.solvers.kernels import inner
+from opmatsp_allocator.travel.distance import Floats
+
+
+class Prices(NamedTuple):
+    base: float
+    worth: Floats
+    """For each robot, a factor on `base`: a fast robot's second does more of the fleet's work."""
+    level: float
+    linear: float
+    quadratic: float
+
+
+@inner
+def energy(prices: Prices, robot: int, cost: float) -> float:
+    excess = max(cost - prices.level, 0.0)
+    plain = prices.base * prices.worth[robot] * cost
+    return plain + excess * (prices.linear + prices.quadratic * excess)
+
+
+@inner
+def rise(prices: Prices, robot: int, cost: float, added: float) -> float:
+    return energy(prices, robot, cost + added) - energy(prices, robot, cost)
+
+
+@inner
+def level_for(route_costs: Floats, mean_excess: float) -> float:
+    """The level that the routes exceed by this much on average, by Newton's method from below."""
+    wanted = mean_excess * len(route_costs)
+    level, count = -1.0, len(route_costs) + 1
+    while True:
+        total, above = 0.0, 0
+        for cost in route_costs:
+            if cost > level:
+                total, above = total + cost, above + 1
+        if above == 0 or above >= count:
+            return level
+        level, count = (total - wanted) / above, above

@@ -1,0 +1,92 @@
+"""For each node the tasks worth driving to next, and for each task the nodes worth coming from."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from opmatsp_allocator.model import Costs, Legs
+from opmatsp_allocator.solvers.kernels import hot_kernel, inner, leg
+from opmatsp_allocator.travel.distance import Floats
+
+Ints = NDArray[np.int32]
+Duals = tuple[Floats, Floats]
+"""The assignment relaxation's prices of nodes, and of tasks."""
+
+LIST_LENGTH = 24
+_LEGS_PER_CALL = 1_000_000
+
+
+class Neighbours(NamedTuple):
+    """Lists of equal length, nearest first, padded with -1."""
+
+    after: Ints
+    before: Ints
+
+
+def find_neighbours(
+    costs: Costs,
+    should_stop: Callable[[], bool],
+    duals: Duals | None,
+) -> Neighbours | None:
+    """Rank legs by length, less the duals of their node and task if given. None if stopped.
+
+    The duals matter where many tasks end at a few stations: by length alone, all of those would
+    list the same few pods.
+    """
+    n, nodes = costs.task_count, costs.task_count + costs.robot_count
+    node_duals, task_duals = duals or (np.zeros(nodes), np.zeros(n))
+    width = min(LIST_LENGTH, nodes)
+    found = Neighbours(np.full((nodes, width), -1, np.int32), np.full((n, width), -1, np.int32))
+    keys = np.full((nodes, width), np.inf), np.full((n, width), np.inf)
+    worst_before = np.full(n, np.inf)
+    step = max(1, _LEGS_PER_CALL // n)
+    for first in range(0, nodes, step):
+        if should_stop():
+            return None
+        stop = min(nodes, first + step)
+        _rank_legs(costs.legs, node_duals, task_duals, first, stop, found, *keys, worst_before)
+    return found
+
+
+@hot_kernel
+def _rank_legs(
+    legs: Legs,
+    node_duals: Floats,
+    task_duals: Floats,
+    first: int,
+    stop: int,
+    found: Neighbours,
+    after_keys: Floats,
+    before_keys: Floats,
+    worst_before: Floats,
+) -> None:
+    for node in range(first, stop):
+        worst_after = np.inf
+        for task in range(len(task_duals)):
+            key = leg(legs, node, task) - node_duals[node] - task_duals[task]
+            if (key < worst_after or key < worst_before[task]) and node != task:
+                key += _tie_break(node, task)
+                if key < worst_after:
+                    worst_after = _enlist(found.after, after_keys, node, task, key)
+                if key < worst_before[task]:
+                    worst_before[task] = _enlist(found.before, before_keys, task, node, key)
+
+
+@inner
+def _tie_break(node: int, task: int) -> float:
+    """A tiny hash of the pair, so that tasks at one place do not all get the same list."""
+    mixed = (node * 2654435761 + 1) * (task * 40503 + 7919)
+    return ((mixed ^ (mixed >> 23)) & 0xFFFF) * 1e-11
+
+
+@inner
+def _enlist(lists: Ints, keys: Floats, row: int, entry: int, key: float) -> float:
+    """Put the entry in its sorted place, dropping the last. Returns the new last key."""
+    slot = lists.shape[1] - 1
+    while slot > 0 and keys[row, slot - 1] > key:
+        lists[row, slot], keys[row, slot] = lists[row, slot - 1], keys[row, slot - 1]
+        slot -= 1
+    lists[row, slot], keys[row, slot] = entry, key
+    return keys[row, lists.shape[1] - 1]

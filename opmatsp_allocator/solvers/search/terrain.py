@@ -1,0 +1,47 @@
+"""What all walks on one problem share, and only read."""
+
+from dataclasses import dataclass
+
+from opmatsp_allocator.model import Costs, Routes
+from opmatsp_allocator.solvers.bounds import assignment_relaxation
+from opmatsp_allocator.solvers.contract import Run
+from opmatsp_allocator.solvers.incumbent import Incumbent
+from opmatsp_allocator.solvers.search.cooling import makespan_share, typical_leg
+from opmatsp_allocator.solvers.search.neighbours import LIST_LENGTH, Neighbours, find_neighbours
+from opmatsp_allocator.solvers.search.state import Floor, floor_of
+
+_LEGS_RELAXED_A_SECOND = 2e7
+
+
+@dataclass(frozen=True)
+class Terrain:
+    costs: Costs
+    floor: Floor
+    near: Neighbours
+    scale: float
+
+
+def survey(costs: Costs, run: Run, incumbent: Incumbent, greedy: Routes) -> Terrain | None:
+    """None if the run ends first. The incumbent gets the relaxation's bound and plan, if any."""
+    duals = None
+    if _worth_relaxing(costs, run):
+        relaxed = assignment_relaxation(costs, run.share(0.4))
+        incumbent.raise_bound(relaxed.lower_bound)
+        if relaxed.routes is not None:
+            incumbent.offer(relaxed.routes)
+        if relaxed.neighbours is not None:
+            duals = (relaxed.node_duals, relaxed.task_duals)
+    near = find_neighbours(costs, run.should_stop, duals)
+    if near is None:
+        return None
+    floor = floor_of(costs, run.require_all_robots)
+    return Terrain(costs, floor, near, typical_leg(costs, greedy, duals))
+
+
+def _worth_relaxing(costs: Costs, run: Run) -> bool:
+    """The sum-of-cost gains much from the duals, and the makespan only a little."""
+    n = costs.task_count
+    seconds = run.seconds_left() if run.iterations is None else 1e-6 * run.iterations
+    share = 0.1 if makespan_share(costs, run.weights) > 0.5 else 1.0
+    legs = n * (n + costs.robot_count)
+    return n > LIST_LENGTH and legs < _LEGS_RELAXED_A_SECOND * share * seconds

@@ -1,0 +1,88 @@
+"""One annealing walk: drives the kernel in short calls, so that it can stop on time."""
+
+import math
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from opmatsp_allocator.model import Routes, Weights
+from opmatsp_allocator.solvers.contract import Run
+from opmatsp_allocator.solvers.search.anneal import Record, anneal
+from opmatsp_allocator.solvers.search.chance import Dice
+from opmatsp_allocator.solvers.search.cooling import cooling_for
+from opmatsp_allocator.solvers.search.rebuild import new_scratch
+from opmatsp_allocator.solvers.search.state import chains_of, links_of, routes_of
+from opmatsp_allocator.solvers.search.terrain import Terrain
+
+HOT, COOL = 0.0, 0.75
+"""Points of the cooling schedule. A walk from the second keeps the shape of its first plan."""
+
+_SECONDS_A_CALL = 0.02
+_FIRST_CALL_MOVES = 512
+_COUNTED_CALL_MOVES = 16_384
+
+
+class Walk:
+    """From one plan, down the cooling schedule, to the best plan met that is within the cap."""
+
+    def __init__(
+        self, terrain: Terrain, dice: Dice, start: Routes, weights: Weights, cap: float = math.inf
+    ) -> None:
+        costs = terrain.costs
+        self._terrain, self._dice = terrain, dice
+        self._cooling = cooling_for(costs, weights, cap, terrain.scale)
+        links = links_of(start, costs.task_count)
+        self._chains = chains_of(terrain.floor, links)
+        figures = np.array([self._chains.cost.sum(), self._chains.cost.max()])
+        self._record = Record(links, figures, float(weights.sum_of_cost), float(weights.makespan))
+        self._scratch = new_scratch(costs.robot_count)
+        self.moves = 0
+
+    @property
+    def best_routes(self) -> Routes:
+        return routes_of(self._record.links, self._terrain.costs.task_count)
+
+    @property
+    def best_objective(self) -> float:
+        total, makespan = self._record.figures.tolist()
+        return self._record.sum_weight * total + self._record.makespan_weight * makespan
+
+    def cool(self, run: Run, moves: int, begin: float) -> Iterator[None]:
+        """Go from `begin`, 0 to 1, to the schedule's end, yielding after each call.
+
+        The schedule ends after `moves`, or with the run's time if that is sooner.
+        """
+        counted = run.iterations is not None
+        call = _COUNTED_CALL_MOVES if counted else _FIRST_CALL_MOVES
+        if run.iterations is not None:
+            moves = min(moves, run.iterations)
+        progress, moves_a_second = begin, math.inf
+        while self.moves < moves and not run.should_stop():
+            call = min(call, moves - self.moves)
+            share = call / (moves - self.moves)
+            if not counted and moves_a_second < math.inf:
+                share = max(share, call / (moves_a_second * run.seconds_left() + call))
+            reached = progress + share * (1.0 - progress)
+            began = time.perf_counter()
+            self._anneal((progress, reached), call)
+            progress = reached
+            yield
+            if not counted:
+                moves_a_second = call / max(time.perf_counter() - began, 1e-6)
+                seconds = min(_SECONDS_A_CALL, max(run.seconds_left() / 3, 0.0005))
+                call = max(16, min(8 * call, int(moves_a_second * seconds)))
+
+    def _anneal(self, progress: tuple[float, float], moves: int) -> None:
+        anneal(
+            self._terrain.floor,
+            self._terrain.near,
+            self._chains,
+            self._scratch,
+            self._dice,
+            self._record,
+            self._cooling,
+            progress,
+            moves,
+        )
+        self.moves += moves
