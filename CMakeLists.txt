@@ -19,7 +19,7 @@ endfunction()
 add_program(allocator ros.allocator)
 add_program(simulated_agvs ros.simulated_agvs)
 add_program(demo_tasks ros.demo_tasks)
-add_program(opmatsp cli)
+add_program(opmatsp cli.main)
 install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/programs/opmatsp DESTINATION bin)
 
 if(BUILD_TESTING)

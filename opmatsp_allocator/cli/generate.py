@@ -1,0 +1,123 @@
+"""`opmatsp generate`."""
+
+import os
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from opmatsp_allocator.cli import options
+
+if TYPE_CHECKING:
+    from numpy.random import Generator
+
+    from opmatsp_allocator.model import Problem
+    from opmatsp_allocator.travel.grid import OccupancyMap
+
+_SIDE = click.IntRange(1, 1_000_000)
+_PAPER_FLOOR = (25, 16)
+
+
+@click.command(
+    epilog=options.examples(
+        "opmatsp generate --robots 5 --tasks 25 --output problem.json",
+        "opmatsp generate --robots 20 --tasks 200 --size 200 100 | opmatsp solve -",
+        "opmatsp generate --map floor.yaml --stations 4 --rate 0.2 --output shift.yaml",
+    )
+)
+@click.option("--robots", type=click.IntRange(1, 5000), default=3, show_default=True)
+@click.option("--tasks", type=click.IntRange(0, 200_000), default=10, show_default=True)
+@click.option(
+    "--size",
+    type=_SIDE,
+    nargs=2,
+    metavar="WIDTH HEIGHT",
+    help="Of the open floor, in metres.  [default: 25 16]",
+)
+@click.option(
+    "--stations",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Let the tasks share this many stations.  [default: each has its own]",
+)
+@click.option(
+    "--rate",
+    type=click.FloatRange(1e-6, 1e6),
+    metavar="PER_SECOND",
+    help="Give the tasks random release times, this many a second on average.",
+)
+@click.option("--seed", type=click.IntRange(0, 2**32 - 1), default=0, metavar="N")
+@click.option(
+    "--output",
+    "-o",
+    type=options.Output(".json", ".yaml", ".yml"),
+    help="A .json or .yaml file.  [default: JSON on standard output]",
+)
+@options.map_options
+def generate(
+    robots: int,
+    tasks: int,
+    size: tuple[int, int] | None,
+    stations: int | None,
+    rate: float | None,
+    seed: int,
+    output: str | None,
+    **map_settings: Any,
+) -> None:
+    """Make a random problem by the paper's recipe: a pick, a replenish and a move task in turn.
+
+    Places are whole metres of an open floor or, with --map, cells of its largest free region.
+    """
+    settings = {name: value for name, value in map_settings.items() if value is not None}
+    if settings and "map" not in settings:
+        raise click.UsageError(f"--{next(iter(settings)).replace('_', '-')} needs --map.")
+    if settings and size:
+        raise click.UsageError("Give --size or --map, not both.")
+    if rate != rate:
+        raise click.BadParameter("it is not a number.", param_hint="--rate")
+    options.refuse_overwriting([settings.get("map"), settings.get("keepout")], [output])
+
+    import numpy as np
+
+    from opmatsp_allocator.files import load_map, saving
+    from opmatsp_allocator.model.recipe import uniform_problem
+
+    problem = uniform_problem(robots, tasks, *(size or _PAPER_FLOOR), seed=seed)
+    random = np.random.default_rng([seed, 1])
+    if settings:
+        rest = {name: value for name, value in settings.items() if name != "map"}
+        problem = _on_map(problem, load_map(settings["map"], **rest), random)
+    for name in settings.keys() & {"map", "keepout"}:
+        path = os.path.expanduser(settings[name])
+        settings[name] = saving.relative_name(path, output) if output else os.path.abspath(path)
+    fields = dict(sorted(settings.items())) | saving.problem_fields(problem)
+    if stations:
+        served = [task for task in fields["tasks"] if "station" in task]
+        for task in served[stations:]:
+            task["station"] = list(served[random.integers(stations)]["station"])
+    if rate:
+        times = random.exponential(1 / rate, tasks).cumsum().round(3).tolist()
+        for task, time in zip(fields["tasks"], times, strict=True):
+            task["release_time"] = time
+    if output:
+        saving.write_document(fields, output)
+    else:
+        click.echo(saving.document_json(fields), nl=False)
+
+
+def _on_map(problem: "Problem", grid: "OccupancyMap", random: "Generator") -> "Problem":
+    """The same robots and tasks, with their places drawn anew from the map."""
+    from opmatsp_allocator.model import Problem
+    from opmatsp_allocator.travel.sampling import random_places
+
+    count = len(problem.robots) + 2 * len(problem.tasks)
+    places = iter(random_places(grid, count, random).tolist())
+    return Problem(
+        [replace(robot, position=next(places)) for robot in problem.robots],
+        [
+            replace(task, pod=next(places), station=next(places))
+            if task.station
+            else replace(task, pod=next(places), destination=next(places))
+            for task in problem.tasks
+        ],
+    )

@@ -1,0 +1,126 @@
+"""`opmatsp solve`."""
+
+import threading
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from opmatsp_allocator.cli import options
+from opmatsp_allocator.cli.main import INTERRUPTED
+from opmatsp_allocator.cli.solving import (
+    solve_in_view,
+    solve_with_front,
+    solver_options,
+    take_solver_options,
+)
+
+if TYPE_CHECKING:
+    from opmatsp_allocator.model import Plan, Problem
+
+_PICTURES = ("plot", "plot_routes", "plot_timeline", "plot_costs", "plot_front")
+_FRONT_TEMPLATES = options.GA_TEMPLATES[4:]
+
+
+@click.command(
+    epilog=options.examples(
+        "opmatsp solve problem.json",
+        "opmatsp solve problem.json --objective soc --time-limit 5 --json",
+        "opmatsp solve tasks.csv --robots robots.csv --map floor.yaml --output plan.csv",
+        "opmatsp solve problem.json --plot plan.png --plot-front front.svg",
+        "opmatsp solve problem.json --solver ga --ga-template nsga3 --iterations 500",
+    )
+)
+@click.argument("file")
+@click.option(
+    "--solver",
+    type=click.Choice(options.SOLVERS, case_sensitive=False),
+    default="auto",
+    show_default=True,
+)
+@options.goal_options
+@click.option("--pareto", is_flag=True, help="Also trade sum of cost against makespan.")
+@options.format_options
+@click.option(
+    "--output",
+    "-o",
+    type=options.Output(".json", ".csv", ".txt"),
+    help="Also write the plan to a .json, .csv or .txt file.",
+)
+@click.option("--plot", type=options.PICTURE, help="Draw routes and timeline, as .png or .svg.")
+@click.option("--plot-routes", type=options.PICTURE, help="Draw only the routes.")
+@click.option("--plot-timeline", type=options.PICTURE, help="Draw only the timeline.")
+@click.option("--plot-costs", type=options.PICTURE, help="Draw each robot's cost as a bar.")
+@click.option("--plot-front", type=options.PICTURE, help="Draw the Pareto front.")
+@options.problem_options
+@solver_options
+def solve(
+    file: str,
+    solver: str,
+    pareto: bool,
+    as_json: bool,
+    as_csv: bool,
+    output: str | None,
+    **values: Any,
+) -> None:
+    """Allocate the tasks in FILE to its robots, and print the plan.
+
+    FILE is a problem in JSON or YAML, or a CSV file of tasks; - is standard input. Ctrl-C
+    prints the best plan so far. `opmatsp --help` lists the exit codes.
+    """
+    shape, goal = options.chosen_format(as_json, as_csv), options.take_goal(values)
+    pictures = {name: path for name in _PICTURES if (path := values.pop(name))}
+    options.refuse_overwriting(
+        [file, values["robots"], values["locations"]], [output, *pictures.values()]
+    )
+    traces_front = (pareto or "plot_front" in pictures) and _check_front(solver, goal, values)
+    settings = take_solver_options(values, [solver]).get(solver)
+
+    from opmatsp_allocator.files import load_problem, saving
+
+    problem = load_problem(file, **values)
+    if "plot_routes" in pictures and problem.travel is not None:
+        raise click.UsageError("--plot-routes needs places, but this problem has a travel matrix.")
+    stop = threading.Event()
+    if traces_front:
+        plan = solve_with_front(problem, goal, stop)
+    else:
+        plan = solve_in_view(problem, solver, goal, settings, stop)
+    write = {"table": saving.plan_table, "json": saving.plan_json, "csv": saving.plan_csv}[shape]
+    click.echo(write(plan), nl=False)
+    if output:
+        saving.save_plan(plan, output)
+    if pictures:
+        _draw(problem, plan, pictures)
+    if stop.is_set():
+        click.echo("Interrupted: this is the best plan so far.", err=True)
+        raise click.exceptions.Exit(INTERRUPTED)
+
+
+def _check_front(solver: str, goal: dict[str, Any], values: dict[str, Any]) -> bool:
+    """Whether the front takes a run of its own; a multi-objective GA brings one with it."""
+    if solver == "ga" and values["ga_template"] in _FRONT_TEMPLATES:
+        return False
+    if solver != "auto":
+        raise click.UsageError(
+            "A Pareto front needs --solver auto, or --solver ga with --ga-template "
+            f"{' or '.join(_FRONT_TEMPLATES)}."
+        )
+    if goal["iterations"] or goal["require_all_robots"]:
+        raise click.UsageError(
+            "The Pareto front of --solver auto takes no --iterations and no --require-all-robots."
+        )
+    return True
+
+
+def _draw(problem: "Problem", plan: "Plan", pictures: dict[str, str]) -> None:
+    from opmatsp_allocator import plots
+
+    draw = {
+        "plot": plots.plot_plan,
+        "plot_routes": plots.plot_routes,
+        "plot_timeline": plots.plot_timeline,
+        "plot_costs": plots.plot_costs,
+        "plot_front": lambda problem, plan: plots.plot_front(plan.front or [plan]),
+    }
+    for name, path in pictures.items():
+        plots.save_figure(draw[name](problem, plan), path)

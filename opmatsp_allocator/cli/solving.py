@@ -1,0 +1,130 @@
+"""Running a solver for a command: its settings, its warm-up, and Ctrl-C."""
+
+import threading
+import time
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import opmatsp_allocator as library
+from opmatsp_allocator.cli.options import GA_TEMPLATES, ILP_BACKENDS, together
+from opmatsp_allocator.cli.progress import run_in_view
+
+if TYPE_CHECKING:
+    from opmatsp_allocator.model import Plan, Problem
+
+# With --pareto, the share of the time that goes to the chosen objective and its bound.
+_OBJECTIVE_SHARE = 0.3
+_RATE = click.FloatRange(0, 1)
+
+solver_options = together(
+    click.option(
+        "--ilp-backend",
+        type=click.Choice(ILP_BACKENDS, case_sensitive=False),
+        help="auto is Gurobi with a full licence, else HiGHS.  [default: auto]",
+    ),
+    click.option(
+        "--ga-template",
+        type=click.Choice(GA_TEMPLATES, case_sensitive=False),
+        help="The last four also give a Pareto front.  [default: ega]",
+    ),
+    click.option("--ga-population", type=int, metavar="N", help="[default: 100]"),
+    click.option(
+        "--ga-seeding/--no-ga-seeding",
+        default=None,
+        help="Whether the nearest rule's plan joins the first generation.  [default: it does]",
+    ),
+    click.option("--ga-crossover-rate", type=_RATE, metavar="P", help="[default: the paper's]"),
+    click.option("--ga-mutation-rate", type=_RATE, metavar="P", help="[default: the paper's]"),
+)
+
+
+def take_solver_options(values: dict[str, Any], solvers: list[str]) -> dict[str, object]:
+    """Move the values of `solver_options` out of a command's keywords, by solver."""
+    from opmatsp_allocator.solvers.options import GaOptions, IlpOptions
+
+    options: dict[str, object] = {}
+    for solver, kind in (("ilp", IlpOptions), ("ga", GaOptions)):
+        taken = {name: values.pop(name) for name in list(values) if name.startswith(f"{solver}_")}
+        given = {name: value for name, value in taken.items() if value is not None}
+        if given and solver not in solvers:
+            flag = next(iter(given)).replace("_", "-")
+            raise click.UsageError(f"--{flag} needs --solver {solver}.")
+        if given:
+            options[solver] = kind(**{name.partition("_")[2]: given[name] for name in given})
+    return options
+
+
+def solve_in_view(
+    problem: "Problem", solver: str, goal: dict[str, Any], options: object, stop: threading.Event
+) -> "Plan":
+    """Solve with a progress bar. Ctrl-C sets `stop`, and the best plan so far is returned."""
+
+    def load(name: str) -> None:
+        run_in_view(lambda: _load(problem, name), f"Loading {name} (compiled on first use)")
+
+    # Compiled code is loaded before the time limit starts to run; first the nearest rule's,
+    # so that there is a plan to give while the rest compiles.
+    load("nearest")
+    try:
+        load(solver)
+    except KeyboardInterrupt:
+        stop.set()
+        return library.solve(problem, "nearest", **goal)
+    return run_in_view(
+        lambda: library.solve(problem, solver, **goal, options=options, interrupt=stop.is_set),
+        f"Solving with {solver}",
+        goal["time_limit"],
+        stop,
+    )
+
+
+def solve_with_front(problem: "Problem", goal: dict[str, Any], stop: threading.Event) -> "Plan":
+    """The best plan for the goal, with the Pareto front, both within the goal's time limit."""
+    seconds = goal["time_limit"]
+    first = goal | {"time_limit": _OBJECTIVE_SHARE * seconds}
+    plan = solve_in_view(problem, "auto", first, None, stop)
+    if stop.is_set():
+        return replace(plan, front=(plan,))
+    began, left = time.perf_counter(), max(0.0, seconds - plan.seconds)
+    front = run_in_view(
+        lambda: library.pareto_front(
+            problem, time_limit=left, seed=goal["seed"], interrupt=stop.is_set
+        ),
+        "Tracing the front",
+        round(left, 1),
+        stop,
+    )
+    weights = goal["weights"] or ((1, 0) if goal["objective"] == "soc" else (0, 1))
+    plans = [_judged(other, weights, plan.lower_bound) for other in _undominated([plan, *front])]
+    best = min(plans, key=lambda other: other.objective)
+    return replace(best, front=tuple(plans), seconds=plan.seconds + time.perf_counter() - began)
+
+
+def _load(problem: "Problem", solver: str) -> None:
+    from opmatsp_allocator.travel import Manhattan
+
+    library.warm_up(solver)
+    if not isinstance(problem.distance, Manhattan):
+        from opmatsp_allocator.travel import grid
+
+        grid.warm_up()
+
+
+def _undominated(plans: list["Plan"]) -> list["Plan"]:
+    kept: list[Plan] = []
+    for plan in sorted(plans, key=lambda plan: (plan.sum_of_cost, plan.makespan)):
+        if not kept or plan.makespan < kept[-1].makespan:
+            kept.append(plan)
+    return kept
+
+
+def _judged(plan: "Plan", weights: tuple[float, float], lower_bound: float) -> "Plan":
+    """The plan by these weights, for which `lower_bound` holds."""
+    from opmatsp_allocator.solvers.contract import is_proof
+
+    objective = weights[0] * plan.sum_of_cost + weights[1] * plan.makespan
+    optimal = is_proof(lower_bound, objective)
+    bound = objective if optimal else lower_bound
+    return replace(plan, objective=objective, lower_bound=bound, optimal=optimal, front=())

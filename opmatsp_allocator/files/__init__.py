@@ -1,0 +1,20 @@
+"""Problems, tasks, maps and plans, in and out.
+
+Every reader raises one InputError, with a line for each fault that it found. What a reader
+assumed or ignored is logged as a warning.
+"""
+
+from opmatsp_allocator.files.maps import load_map
+from opmatsp_allocator.files.problems import load_problem, load_stream
+from opmatsp_allocator.files.saving import save_plan, save_problem
+from opmatsp_allocator.files.tasks import TimedTask, load_tasks
+
+__all__ = [
+    "TimedTask",
+    "load_map",
+    "load_problem",
+    "load_stream",
+    "load_tasks",
+    "save_plan",
+    "save_problem",
+]

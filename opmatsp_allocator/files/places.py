@@ -1,0 +1,122 @@
+"""Places in users' files: by coordinates, or by name from a list of locations."""
+
+import difflib
+import re
+from collections.abc import Iterator, Mapping
+
+from opmatsp_allocator.files.record import Record, id_names, shown
+from opmatsp_allocator.files.spelling import folded
+from opmatsp_allocator.model import Point
+from opmatsp_allocator.model.entities import checked_point
+
+# The empty name stands for bare columns called x and y.
+POSITION = ("position", "", "start", "location")
+
+_NUMBER = r"([+-]?[\d.]+(?:[eE][+-]?\d+)?)"
+_PAIR = re.compile(rf"[(\[]?\s*{_NUMBER}\s*[,; ]\s*{_NUMBER}\s*[)\]]?")
+_MOST_SUGGESTIONS = 20
+
+
+def place_columns(*names: str) -> list[str]:
+    """Every column that can give a place with one of these names."""
+    return [column for name in names for column in (name, f"{name}_x", f"{name}_y") if column]
+
+
+LOCATION_COLUMNS = place_columns("position", "")
+
+
+def with_ids(records: list[Record], noun: str) -> Iterator[tuple[str, Record]]:
+    """Each record with its id. An id that was used before is a fault."""
+    first: dict[str, Record] = {}
+    for record in records:
+        identifier = record.text(id_names(noun))
+        if identifier and first.setdefault(identifier, record) is not record:
+            record.fault(f"this id is already used at {first[identifier].where}")
+        yield identifier, record
+
+
+class Places:
+    """Reads the places of robots and tasks."""
+
+    def __init__(self, named: Mapping[str, Point] | None = None) -> None:
+        self._named: dict[str, Point | None] = {}
+        self._spellings: dict[str, list[str]] = {}
+        self._suggestions = 0
+        self._complete = True
+        for name, point in (named or {}).items():
+            self._add(name, checked_point(point, f"location {name!r}"))
+
+    def add_locations(self, records: list[Record], complete: bool) -> None:
+        """If the list is not `complete`, which is a fault, names that it lacks are no new fault."""
+        self._complete = complete
+        unnamed = Places()
+        for name, record in with_ids(records, "location"):
+            self._add(name, unnamed.read(record, ("position", ""), required=True))
+
+    def read(self, record: Record, names: tuple[str, ...], required: bool) -> Point | None:
+        """The place under the first of the `names` that the record has; None after a fault."""
+        for name in names:
+            axes = (f"{name}_x", f"{name}_y") if name else ("x", "y")
+            has_value, has_axes = name and record.has(name), any(map(record.has, axes))
+            if has_value and has_axes:
+                return self._both(record, name, axes)
+            if has_value:
+                return self._value(record, name)
+            if has_axes:
+                return _coordinates(record, axes)
+        if required:
+            x, y = ("x", "y") if "" in names else (f"{names[0]}_x", f"{names[0]}_y")
+            record.missing(f"{names[0]} (or {x} and {y})", tuple(place_columns(*names)))
+        return None
+
+    def _add(self, name: str, point: Point | None) -> None:
+        if name not in self._named:
+            self._spellings.setdefault(folded(name), []).append(name)
+        self._named[name] = point
+
+    def _matches(self, name: str) -> list[str]:
+        return [name] if name in self._named else self._spellings.get(folded(name), [])
+
+    def _both(self, record: Record, name: str, axes: tuple[str, str]) -> Point | None:
+        """Beside coordinates, a name is only a label, unless it is known to be elsewhere."""
+        point, value = _coordinates(record, axes), record.value(name)
+        if isinstance(value, list | dict) or self._matches(str(value).strip()):
+            other = self._value(record, name)
+            if point and other and point != other:
+                record.fault(f"{name} is at {other}, but {axes[0]} and {axes[1]} say {point}")
+        return point
+
+    def _value(self, record: Record, name: str) -> Point | None:
+        value = record.value(name)
+        if isinstance(value, dict):
+            return _coordinates(record.record(name), ("x", "y"))
+        if isinstance(value, list):
+            x, y = record.numbers(name, (2,))
+            return (x, y) if record.ok else None
+        text = "" if value is None else record.as_text(name, value)
+        matches = self._matches(text)
+        if len(matches) == 1:
+            return self._named[matches[0]]
+        if matches:
+            record.fault(f"{name} {shown(text)} could be {' or '.join(map(shown, matches))}")
+        elif pair := _PAIR.fullmatch(text[:200]):
+            x, y = (record.as_number(name, number) for number in pair.groups())
+            return (x, y) if record.ok else None
+        elif text and self._complete:
+            record.fault(f"{name} {shown(text)} {self._why_unknown(text)}")
+        return None
+
+    def _why_unknown(self, name: str) -> str:
+        if not self._named:
+            return "is not a pair of coordinates, and there is no list of locations"
+        # Each suggestion looks at every location, so a file full of wrong names gets only a few.
+        self._suggestions += 1
+        close = self._suggestions <= _MOST_SUGGESTIONS and difflib.get_close_matches(
+            name[:80], list(self._named)[:5000], 1, 0.8
+        )
+        return "is not in the list of locations" + (f"; {shown(close[0])} is" if close else "")
+
+
+def _coordinates(record: Record, axes: tuple[str, str]) -> Point | None:
+    x, y = (record.number(axis) for axis in axes)
+    return (x, y) if record.ok else None

@@ -1,0 +1,257 @@
+"""Problem files: robots, tasks, and the map or matrix that says how far it is between them."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, TypedDict
+
+import numpy as np
+
+from opmatsp_allocator.errors import InputError
+from opmatsp_allocator.files.maps import load_map
+from opmatsp_allocator.files.places import POSITION, Places, place_columns, with_ids
+from opmatsp_allocator.files.reading import Reading
+from opmatsp_allocator.files.record import Record, shown
+from opmatsp_allocator.files.spelling import folded
+from opmatsp_allocator.files.tasks import (
+    STREAM_FIELDS,
+    TASK_COLUMNS,
+    Locations,
+    TimedTask,
+    read_places,
+    read_stream,
+    read_task,
+    task_records,
+)
+from opmatsp_allocator.files.text import FilePath, name_of
+from opmatsp_allocator.model import Point, Problem, Robot, Task
+from opmatsp_allocator.model.entities import LARGEST_NUMBER, SLOWEST_SPEED
+from opmatsp_allocator.travel import PlaceError
+from opmatsp_allocator.travel.distance import Floats
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+    from opmatsp_allocator.travel.grid import OccupancyMap
+
+MOST_ROBOTS = 5_000
+MOST_TASKS = 20_000
+
+_CAPABILITIES = ("capabilities", "capability")
+_ROBOT_COLUMNS = (*place_columns(*POSITION), *_CAPABILITIES, "speed", "ready_at")
+_MAP_SETTINGS = ("map", "keepout", "connectivity", "robot_radius", "snap_distance")
+
+
+class Overrides(TypedDict, total=False):
+    """What a caller may give beside a problem file. Each replaces what the file says."""
+
+    robots: FilePath | None
+    locations: Locations | None
+    map: FilePath | None
+    keepout: FilePath | None
+    connectivity: int | None
+    robot_radius: float | None
+    snap_distance: float | None
+    encoding: str | None
+    """For files without a byte-order mark that are not UTF-8, such as "cp1251"."""
+    decimal: str | None
+    """A CSV file's decimal mark, "point" or "comma"."""
+
+
+def load_problem(path: FilePath, **overrides: "Unpack[Overrides]") -> Problem:
+    """The problem in a JSON or YAML file, or in a CSV file of tasks and one of `robots`.
+
+    The keywords are `robots`, `locations`, `map`, `keepout`, `connectivity`, `robot_radius`,
+    `snap_distance`, `encoding` and `decimal`. Each replaces what the file says.
+    """
+    return _load(path, overrides, as_stream=False)[0]
+
+
+def load_stream(
+    path: FilePath, **overrides: "Unpack[Overrides]"
+) -> tuple[Problem, list[TimedTask]]:
+    """As `load_problem`, and also the tasks as requests, by release time."""
+    return _load(path, overrides, as_stream=True)
+
+
+def _load(path: FilePath, given: Overrides, as_stream: bool) -> tuple[Problem, list[TimedTask]]:
+    if unknown := given.keys() - Overrides.__annotations__.keys():
+        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+    with Reading(given.get("encoding"), given.get("decimal")) as reading:
+        opened = reading.open(path, "tasks", TASK_COLUMNS)
+        top = None if isinstance(opened, list) else opened
+        has_matrix = top is not None and top.has("travel")
+        places = None if has_matrix else read_places(reading, top, given.get("locations"))
+        robot_rows, task_rows = _robot_records(reading, path, top, given), task_records(opened)
+        if len(robot_rows) > MOST_ROBOTS or (len(task_rows) > MOST_TASKS and not as_stream):
+            raise InputError(
+                f"{name_of(path)}: {len(robot_rows):,} robots and {len(task_rows):,} tasks are "
+                f"beyond the limit of {MOST_ROBOTS:,} and {MOST_TASKS:,}"
+            )
+        robots = [_read_robot(name, row, places) for name, row in with_ids(robot_rows, "robot")]
+        tasks = [read_task(name, row, places) for name, row in with_ids(task_rows, "task")]
+        robots, tasks = _spell_capabilities_alike(robots, tasks)
+        stream = read_stream(task_rows, tasks) if as_stream else []
+        for row in task_rows:
+            row.skip(*STREAM_FIELDS)
+        forbidden = _read_forbidden(top, robots, tasks) if top else []
+        travel = None
+        if top and has_matrix and reading.whole:
+            travel = _read_matrix(top, len(task_rows), len(robot_rows))
+            if as_stream or given.get("map") or top.has("map"):
+                top.fault(f"a travel matrix does not go with a {'fleet' if as_stream else 'map'}")
+        grid = None if has_matrix else _read_map(path, top, given)
+        if grid:
+            _check_places(grid, robot_rows, robots, task_rows, tasks)
+    reading.note_unread()
+    problem = Problem(
+        filter(None, robots), filter(None, tasks), distance=grid, travel=travel, forbidden=forbidden
+    )
+    return problem, stream
+
+
+def _robot_records(
+    reading: Reading, path: FilePath, top: Record | None, given: Overrides
+) -> list[Record]:
+    listed = top is not None and top.has("robots")
+    if robots := given.get("robots"):
+        return reading.table(robots, "robots", _ROBOT_COLUMNS)
+    if top and listed:
+        return top.records("robots", _ROBOT_COLUMNS)
+    reading.whole = False
+    reading.fault(f"{name_of(path)}: there is no list of robots; --robots names a file of them")
+    return []
+
+
+def _read_robot(identifier: str, record: Record, places: Places | None) -> Robot | None:
+    position = places.read(record, POSITION, required=True) if places else None
+    speed = record.number("speed", 1.0, least=SLOWEST_SPEED)
+    ready_at = record.number("ready_at", 0.0, least=0)
+    capabilities = record.names(_CAPABILITIES)
+    if not record.ok or (places and not position):
+        return None
+    return Robot(identifier, position, speed=speed, ready_at=ready_at, capabilities=capabilities)
+
+
+def _spell_capabilities_alike(
+    robots: list[Robot | None], tasks: list[Task | None]
+) -> tuple[list[Robot | None], list[Task | None]]:
+    first: dict[str, str] = {}
+
+    def spelt(name: str) -> str:
+        return first.setdefault(folded(name), name)
+
+    return [
+        robot and replace(robot, capabilities=[spelt(name) for name in sorted(robot.capabilities)])
+        for robot in robots
+    ], [
+        replace(task, capability=spelt(task.capability)) if task and task.capability else task
+        for task in tasks
+    ]
+
+
+def _read_forbidden(
+    top: Record, robots: list[Robot | None], tasks: list[Task | None]
+) -> list[tuple[str, str]]:
+    listed = top.value("forbidden") or []
+    # A robot or task with a fault is not known by its id.
+    checkable = top.source.reading.ok
+    known = [{thing.id for thing in things if thing} for things in (robots, tasks)]
+    pairs = []
+    for index, pair in enumerate(listed if isinstance(listed, list) else [listed]):
+        name = f"forbidden[{index}]"
+        if not isinstance(pair, list) or len(pair) != 2:
+            top.fault(f"{name} must be [robot id, task id], not {shown(pair)}")
+            continue
+        pairs.append((top.as_text(name, pair[0]), top.as_text(name, pair[1])))
+        for noun, identifier, ids in zip(("robot", "task"), pairs[-1], known, strict=True):
+            if checkable and identifier not in ids:
+                top.fault(f"{name}: there is no {noun} {shown(identifier)}")
+    return pairs
+
+
+def _read_matrix(top: Record, tasks: int, robots: int) -> Floats | None:
+    rows = top.value("travel")
+    if not tasks:
+        return np.empty((robots, 0))
+    if not isinstance(rows, list) or len(rows) != tasks + robots:
+        found = f"{len(rows)} rows" if isinstance(rows, list) else shown(rows)
+        top.fault(f"travel needs {tasks + robots} rows (each task, then each robot), not {found}")
+        return None
+    matrix = np.zeros((len(rows), tasks))
+    for index, row in enumerate(rows):
+        if not isinstance(row, list) or len(row) != tasks:
+            found = str(len(row)) if isinstance(row, list) else shown(row)
+            top.fault(f"travel[{index}] needs {tasks} numbers (each task), not {found}")
+            continue
+        matrix[index] = [
+            0.0
+            if column == index
+            else entry
+            if type(entry) in (int, float) and 0 <= entry <= LARGEST_NUMBER
+            else top.as_number(f"travel {index}, {column}", entry, least=0)
+            for column, entry in enumerate(row)
+        ]
+    return matrix
+
+
+def _read_map(path: FilePath, top: Record | None, given: Overrides) -> "OccupancyMap | None":
+    settings: dict[str, Any] = {}
+    if top:
+        settings = {
+            "map": top.path("map", None),
+            "keepout": top.path("keepout", None),
+            "connectivity": int(top.choice("connectivity", ("4", "8"), None) or 0) or None,
+            "robot_radius": top.number("robot_radius", None, least=0, most=1e9),
+            "snap_distance": top.number("snap_distance", None, least=0, most=1e9),
+        }
+    settings = {
+        name: value
+        for name, value in (*settings.items(), *given.items())
+        if name in _MAP_SETTINGS and value is not None
+    }
+    if settings and "map" not in settings:
+        raise InputError(f"{name_of(path)}: there is no map for {' and '.join(settings)}")
+    return load_map(settings.pop("map"), **settings) if settings else None
+
+
+def _check_places(
+    grid: "OccupancyMap",
+    robot_rows: list[Record],
+    robots: list[Robot | None],
+    task_rows: list[Record],
+    tasks: list[Task | None],
+) -> None:
+    """Refuse what is off the map or walled in. A map may have several floors, each with robots."""
+
+    def region(row: Record, name: str, place: Point) -> int:
+        try:
+            grid.check(place)
+        except PlaceError as error:
+            row.fault(f"{name} {_spelt(place)} {error}")
+        return grid.region(place)
+
+    starts = [
+        (row, robot.position, region(row, "position", robot.position))
+        for row, robot in zip(robot_rows, robots, strict=True)
+        if robot and robot.position
+    ]
+    staffed, used = {number for _, _, number in starts}, set()
+    # While a robot is misplaced, or shut in, the fault is not that of the tasks it would serve.
+    all_placed = bool(robots) and len(starts) == len(robots) and 0 not in staffed
+    all_free = all_placed and not any(grid.in_pocket(place) for _, place, _ in starts)
+    for row, task in zip(task_rows, tasks, strict=True):
+        if not (task and task.pod and task.target):
+            continue
+        name = "destination" if task.kind == "move" else "station"
+        pod, target = region(row, "pod", task.pod), region(row, name, task.target)
+        used.add(pod)
+        if pod and pod not in staffed and (all_free or (all_placed and grid.in_pocket(task.pod))):
+            row.fault(f"pod {_spelt(task.pod)} is walled in: no robot can reach it")
+        elif pod and target and pod != target:
+            row.fault(f"{name} {_spelt(task.target)} is walled in: there is no way from the pod")
+    for row, place, number in starts:
+        if number and used and number not in used and grid.in_pocket(place):
+            row.fault(f"position {_spelt(place)} is walled in: it can reach no task")
+
+
+def _spelt(place: Point) -> str:
+    return f"({place[0]:g}, {place[1]:g})"

@@ -1,0 +1,204 @@
+"""Routes on the floor, with empty and loaded travel told apart."""
+
+import math
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import FigureBase
+from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
+from numpy.typing import NDArray
+
+from opmatsp_allocator.model import Plan, Point, Problem, Robot, Task
+from opmatsp_allocator.plots.style import GREY, INK, WIDTH, colour, label
+from opmatsp_allocator.travel import path_between
+from opmatsp_allocator.travel.grid import OCCUPIED, UNKNOWN, OccupancyMap
+
+# Beyond this, routes on one floor hide each other, and each robot gets a small floor of its own.
+_MOST_ROBOTS_TOGETHER, _MOST_TASKS_TOGETHER = 8, 30
+_MOST_PANELS = 64
+_MOST_NUMBERED = 30
+_DASHES = (0, (2.5, 1.8))
+_MARKERS = {"start": "o", "pod": "s", "station": "^", "destination": "D"}
+_HALO = [withStroke(linewidth=2.5, foreground="white")]
+
+Extent = tuple[float, float, float, float]
+
+
+class _Route(NamedTuple):
+    number: int
+    robot: Robot
+    tasks: list[Task]
+
+
+class RoutePanels:
+    """One floor for all robots, or a grid of floors if they are many."""
+
+    def __init__(self, problem: Problem, plan: Plan) -> None:
+        self._problem = problem
+        task_of = {task.id: task for task in problem.tasks}
+        routes = [
+            _Route(number, robot, [task_of[name] for name in plan.routes[robot.id]])
+            for number, robot in enumerate(problem.robots)
+        ]
+        working = [route for route in routes if route.tasks]
+        self._groups = [routes]
+        self._left_out = 0
+        if len(working) > 1 and (
+            len(working) > _MOST_ROBOTS_TOGETHER or len(task_of) > _MOST_TASKS_TOGETHER
+        ):
+            self._left_out = max(0, len(working) - _MOST_PANELS)
+            busiest = sorted(working, key=lambda route: -plan.robot_costs[route.robot.id])
+            self._groups = [[route] for route in sorted(busiest[:_MOST_PANELS])]
+        self._extent = left, right, bottom, top = _extent(problem)
+        shape = (top - bottom) / (right - left)
+        count = len(self._groups)
+        self._columns = min(count, max(1, round(math.sqrt(count * shape * 1.2))))
+        self._rows = math.ceil(count / self._columns)
+        self.width = WIDTH if self._columns <= 4 else 1.35 * WIDTH
+        """In inches, as is `height`."""
+        panel = min(shape * (self.width - 0.6) / self._columns, max(7.5, 12.0 * (count > 1)))
+        self.height = min(self._rows * (panel + 0.22), 16.0) + 0.7
+
+    def draw(self, figure: FigureBase) -> None:
+        alone = len(self._groups) == 1
+        floor = _floor_image(self._problem, 1400 // self._columns)
+        scale = max(0.4, self._columns**-0.45)
+        for index, group in enumerate(self._groups):
+            axes = figure.add_subplot(self._rows, self._columns, index + 1)
+            if floor is not None:
+                axes.imshow(
+                    floor[0], "gray", vmin=0, vmax=255, origin="lower", extent=floor[1], zorder=0
+                )
+            axes.set(xlim=self._extent[:2], ylim=self._extent[2:], aspect="equal")
+            axes.spines[:].set_visible(True)
+            self._draw_routes(axes, group, scale)
+            if alone:
+                axes.set(xlabel="x (m)", ylabel="y (m)")
+            else:
+                axes.set(xticks=[], yticks=[])
+                axes.set_title(label(group[0].robot.id), fontsize=8, pad=2)
+        shown = f"The {_MOST_PANELS} busiest robots; {self._left_out:,} more are not shown"
+        _legend(figure, shown if self._left_out else None)
+
+    def _draw_routes(self, axes: Axes, routes: list[_Route], scale: float) -> None:
+        together = len(self._groups) == 1
+        working = [route.number for route in routes if route.tasks]
+        numbered = self._columns <= 3 and sum(len(r.tasks) for r in routes) <= _MOST_NUMBERED
+        left, right, bottom, top = self._extent
+        lane = 0.0045 * max(right - left, 1.4 * (top - bottom))
+        stations = {task.station for route in routes for task in route.tasks if task.station}
+        _mark(axes, list(stations), "station", INK, INK, 1.2 * scale)
+        orders: dict[Point, list[tuple[int, int]]] = defaultdict(list)
+        for number, robot, tasks in routes:
+            tint, start = colour(number), robot.position
+            assert start is not None
+            # Each robot keeps to a lane of its own, so that shared aisles show them all.
+            shift = lane * (working.index(number) - (len(working) - 1) / 2) if tasks else 0.0
+            empty, loaded, at = [], [], start
+            for order, task in enumerate(tasks, 1):
+                assert task.pod and task.target and task.end
+                empty.append(path_between(self._problem.distance, at, task.pod) + shift)
+                loaded.append(path_between(self._problem.distance, task.pod, task.target) + shift)
+                orders[task.pod].append((number, order))
+                at = task.end
+            thin = 0.6 if len(tasks) > _MOST_NUMBERED else 1.0
+            solid = LineCollection(loaded, colors=tint, linewidths=2.4 * scale * thin, zorder=2)
+            # Alone on its floor, a robot's empty travel can take a colour of its own.
+            dashed = LineCollection(
+                empty,
+                colors=tint if len(working) > 1 else INK,
+                linewidths=1.5 * scale**0.5 * thin,
+                linestyles=[_DASHES],
+                zorder=3,
+            )
+            axes.add_collection(solid, autolim=False)
+            axes.add_collection(dashed, autolim=False)
+            _mark(axes, [task.pod for task in tasks], "pod", tint, "white", scale * thin)
+            ends = [task.destination for task in tasks if task.destination]
+            _mark(axes, ends, "destination", "white", tint, 0.8 * scale * thin)
+            _mark(axes, [start], "start", tint, INK, 1.5 * scale)
+            if together and (tasks or len(routes) <= _MOST_NUMBERED):
+                _note(axes, label(robot.id), start, (0, -16), tint, ha="center", weight="bold")
+        for pod, visits in orders.items() if numbered else ():
+            for row, (number, order) in enumerate(visits):
+                _note(axes, str(order), pod, (5 + 11 * row, 5), colour(number), weight="bold")
+
+
+def _mark(
+    axes: Axes,
+    places: list[Point] | list[Point | None],
+    role: str,
+    face: str,
+    edge: str,
+    scale: float,
+) -> None:
+    x, y = np.array(places, float).reshape(-1, 2).T
+    axes.plot(
+        x, y, _MARKERS[role], mfc=face, mec=edge, ms=7.5 * scale, mew=scale, zorder=4, clip_on=False
+    )
+
+
+def _note(
+    axes: Axes, text: str, place: Point, offset: tuple[int, int], tint: str, **font: str
+) -> None:
+    note = axes.annotate(text, place, offset, textcoords="offset points", color=tint, zorder=5)
+    note.set(path_effects=_HALO, in_layout=False, **font)
+
+
+def _legend(figure: FigureBase, title: str | None) -> None:
+    looks = {
+        "start": (GREY, INK),
+        "pod": (GREY, "white"),
+        "station": (INK, INK),
+        "destination": ("white", GREY),
+    }
+    handles = [
+        Line2D([], [], color=GREY, linewidth=2.4, label="loaded"),
+        Line2D([], [], color=INK, linewidth=1.3, linestyle=_DASHES, label="empty"),
+        *(
+            Line2D([], [], linestyle="", marker=_MARKERS[role], mfc=face, mec=edge, label=role)
+            for role, (face, edge) in looks.items()
+        ),
+    ]
+    # An empty label keeps a strip free for the legend, in older Matplotlibs too.
+    figure.supxlabel("\n" if title else " ")
+    figure.legend(handles=handles, loc="lower center", ncols=6, title=title, borderaxespad=0)
+
+
+def _extent(problem: Problem) -> Extent:
+    """The floor's left, right, bottom and top; of a map, only the part that is known."""
+    places = [robot.position for robot in problem.robots]
+    places += [place for task in problem.tasks for place in (task.pod, task.target)]
+    points = np.array(places or [(0.0, 0.0)], float)
+    grid = problem.distance
+    if isinstance(grid, OccupancyMap):
+        known = grid.occupancy != UNKNOWN
+        columns, rows = (np.flatnonzero(known.any(axis)) for axis in (0, 1))
+        cells = [(columns[0], rows[0]), (columns[-1] + 1, rows[-1] + 1)] if len(rows) else [(1, 1)]
+        points = np.array(cells) * grid.resolution + grid.origin
+        points = np.vstack((points, np.array(places or [grid.origin], float)))
+    low, high = points.min(axis=0), points.max(axis=0)
+    span = max((high - low).max(), 1.0, 1e-9 * abs(points).max())
+    margin = np.maximum(
+        0 if isinstance(grid, OccupancyMap) else 0.05, 0.1 - (high - low) / span / 2
+    )
+    (left, bottom), (right, top) = low - margin * span, high + margin * span
+    return left, right, bottom, top
+
+
+def _floor_image(problem: Problem, pixels: int) -> tuple[NDArray[np.uint8], Extent] | None:
+    """The map in greys, shrunk to about this many pixels a side without losing thin walls."""
+    grid = problem.distance
+    if not isinstance(grid, OccupancyMap):
+        return None
+    greys = np.where(grid.free, np.uint8(255), np.uint8(232))
+    greys[grid.occupancy == OCCUPIED] = 185
+    step = math.ceil(max(greys.shape) / pixels)
+    for axis in (0, 1):
+        greys = np.minimum.reduceat(greys, np.arange(0, greys.shape[axis], step), axis)
+    (left, bottom), size = grid.origin, step * grid.resolution
+    return greys, (left, left + greys.shape[1] * size, bottom, bottom + greys.shape[0] * size)
