@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Literal, TypeVar, get_args
 
-from opmatsp_allocator.errors import InputError
+from opmatsp_allocator.errors import InputError, SolverError
 
 IlpBackend = Literal["auto", "highs", "gurobi"]
 GaTemplate = Literal["ega", "sega", "sga", "studga", "awga", "nsga2", "nsga2_archive", "nsga3"]
@@ -62,6 +62,13 @@ def options_or_default(given: object, kind: type[_Options]) -> _Options:
     if not isinstance(given, kind):
         raise InputError(f"this solver's options must be {kind.__name__}, not {given!r}")
     return given
+
+
+def missing_extra(user: str, extra: str, package: str, cause: ImportError) -> SolverError:
+    return SolverError(
+        f'{user} needs {package} ({cause}): run pip install "opmatsp-allocator[{extra}]", '
+        f"or pip install {package} for a colcon workspace"
+    )
 
 
 def _check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
