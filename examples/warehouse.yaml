@@ -1,6 +1,7 @@
 # Four robots and 24 tasks on a map. `solve` plans them as one batch; `simulate` releases each
 # at its release_time.
 map: maps/warehouse.yaml
+robot_radius: 0.3
 locations: csv/locations.csv
 
 robots:

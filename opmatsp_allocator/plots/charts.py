@@ -43,7 +43,7 @@ def plot_costs(problem: Problem, plan: Plan) -> Figure:
         handling = sum(handling_of[task] for task in route)
         empty = plan.robot_costs[robot.id] - robot.ready_at - at_work
         parts[row] = robot.ready_at, at_work - handling, handling, empty
-    figure = new_figure(rows_height(len(rows)) + 0.3, title)
+    figure = new_figure(rows_height(len(rows)), title)
     axes = figure.add_subplot()
     handles = []
     for (name, tint), widths, ends in zip(_PARTS.items(), parts.T, parts.cumsum(1).T, strict=True):
@@ -62,7 +62,7 @@ def plot_costs(problem: Problem, plan: Plan) -> Figure:
 @styled()
 def plot_comparison(plans: Sequence[Plan]) -> Figure:
     """Plans for one problem side by side, each against the first."""
-    figure = new_figure(rows_height(len(plans)) + 0.3, "Solvers side by side (less is better)")
+    figure = new_figure(rows_height(len(plans)), "Solvers side by side (less is better)")
     measures = {"makespan": "s", "sum_of_cost": "s", "empty_travel": "m"}
     for axes, (measure, unit) in zip(figure.subplots(1, 3), measures.items(), strict=True):
         values = [getattr(plan, measure) for plan in plans]

@@ -7,20 +7,21 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.figure import FigureBase
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 from numpy.typing import NDArray
 
 from opmatsp_allocator.model import Plan, Point, Problem, Robot, Task
-from opmatsp_allocator.plots.style import GREY, INK, WIDTH, colour, label
+from opmatsp_allocator.plots.style import GREY, INK, WIDTH, add_axes, colour, label
 from opmatsp_allocator.travel import path_between
 from opmatsp_allocator.travel.grid import OCCUPIED, UNKNOWN, OccupancyMap
 
 # Beyond this, routes on one floor hide each other, and each robot gets a small floor of its own.
-_MOST_ROBOTS_TOGETHER, _MOST_TASKS_TOGETHER = 8, 30
+_MOST_ROBOTS_TOGETHER, _MOST_TASKS_TOGETHER = 6, 15
 _MOST_PANELS = 64
 _MOST_NUMBERED = 30
+_TALLEST_FLOOR, _TALLEST_GRID = 6.5, 15.0
 _DASHES = (0, (2.5, 1.8))
 _MARKERS = {"start": "o", "pod": "s", "station": "^", "destination": "D"}
 _HALO = [withStroke(linewidth=2.5, foreground="white")]
@@ -56,19 +57,26 @@ class RoutePanels:
         self._extent = left, right, bottom, top = _extent(problem)
         shape = (top - bottom) / (right - left)
         count = len(self._groups)
-        self._columns = min(count, max(1, round(math.sqrt(count * shape * 1.2))))
-        self._rows = math.ceil(count / self._columns)
+        self._columns = min(count, max(1, round(math.sqrt(count * shape * 1.5))))
+        rows = math.ceil(count / self._columns)
         self.width = WIDTH if self._columns <= 4 else 1.35 * WIDTH
-        """In inches, as is `height`."""
-        panel = min(shape * (self.width - 0.6) / self._columns, max(7.5, 12.0 * (count > 1)))
-        self.height = min(self._rows * (panel + 0.22), 16.0) + 0.7
+        """In inches, as are `height` and a panel's size."""
+        self._gap = (0.1, 0.25) if count > 1 else (1.2, 0.5)
+        across = (self.width - 0.2) / self._columns - self._gap[0]
+        down = min(shape * across, _TALLEST_GRID / rows, _TALLEST_FLOOR)
+        self._panel = (down / shape, down)
+        self.height = rows * (down + self._gap[1]) + (0.55 if self._left_out else 0.35)
 
-    def draw(self, figure: FigureBase) -> None:
+    def draw(self, figure: Figure, top: float) -> None:
         alone = len(self._groups) == 1
         floor = _floor_image(self._problem, 1400 // self._columns)
-        scale = max(0.4, self._columns**-0.45)
+        scale = max(0.45, self._columns**-0.35)
+        across, down = np.add(self._panel, self._gap)
+        left = (self.width - self._columns * across + self._gap[0]) / 2
         for index, group in enumerate(self._groups):
-            axes = figure.add_subplot(self._rows, self._columns, index + 1)
+            row, column = divmod(index, self._columns)
+            above = top + row * down + (0.0 if alone else 0.2)
+            axes = add_axes(figure, left + column * across, above, *self._panel)
             if floor is not None:
                 axes.imshow(
                     floor[0], "gray", vmin=0, vmax=255, origin="lower", extent=floor[1], zorder=0
@@ -80,28 +88,31 @@ class RoutePanels:
                 axes.set(xlabel="x (m)", ylabel="y (m)")
             else:
                 axes.set(xticks=[], yticks=[])
-                axes.set_title(label(group[0].robot.id), fontsize=8, pad=2)
+                axes.set_title(
+                    label(group[0].robot.id), fontsize=9 if self._columns <= 4 else 8, pad=3
+                )
         shown = f"The {_MOST_PANELS} busiest robots; {self._left_out:,} more are not shown"
-        _legend(figure, shown if self._left_out else None)
+        _legend(figure, top + self.height, shown if self._left_out else None)
 
     def _draw_routes(self, axes: Axes, routes: list[_Route], scale: float) -> None:
         together = len(self._groups) == 1
         working = [route.number for route in routes if route.tasks]
         numbered = self._columns <= 3 and sum(len(r.tasks) for r in routes) <= _MOST_NUMBERED
         left, right, bottom, top = self._extent
-        lane = 0.0045 * max(right - left, 1.4 * (top - bottom))
+        lane = np.array([0.004, 0.006]) * max(right - left, 1.4 * (top - bottom))
         stations = {task.station for route in routes for task in route.tasks if task.station}
         _mark(axes, list(stations), "station", INK, INK, 1.2 * scale)
+        aside = 0.6 * lane * (len(working) > 1)
         orders: dict[Point, list[tuple[int, int]]] = defaultdict(list)
         for number, robot, tasks in routes:
             tint, start = colour(number), robot.position
             assert start is not None
-            # Each robot keeps to a lane of its own, so that shared aisles show them all.
-            shift = lane * (working.index(number) - (len(working) - 1) / 2) if tasks else 0.0
+            # Each robot keeps to lanes of its own, so that a shared aisle shows all who use it.
+            shift = lane * (working.index(number) - (len(working) - 1) / 2 if tasks else 0.0)
             empty, loaded, at = [], [], start
             for order, task in enumerate(tasks, 1):
                 assert task.pod and task.target and task.end
-                empty.append(path_between(self._problem.distance, at, task.pod) + shift)
+                empty.append(path_between(self._problem.distance, at, task.pod) + shift + aside)
                 loaded.append(path_between(self._problem.distance, task.pod, task.target) + shift)
                 orders[task.pod].append((number, order))
                 at = task.end
@@ -149,7 +160,7 @@ def _note(
     note.set(path_effects=_HALO, in_layout=False, **font)
 
 
-def _legend(figure: FigureBase, title: str | None) -> None:
+def _legend(figure: Figure, bottom: float, title: str | None) -> None:
     looks = {
         "start": (GREY, INK),
         "pod": (GREY, "white"),
@@ -164,9 +175,15 @@ def _legend(figure: FigureBase, title: str | None) -> None:
             for role, (face, edge) in looks.items()
         ),
     ]
-    # An empty label keeps a strip free for the legend, in older Matplotlibs too.
-    figure.supxlabel("\n" if title else " ")
-    figure.legend(handles=handles, loc="lower center", ncols=6, title=title, borderaxespad=0)
+    anchor = (0.5, 1 - bottom / figure.get_figheight())
+    figure.legend(
+        handles=handles,
+        loc="lower center",
+        bbox_to_anchor=anchor,
+        ncols=6,
+        title=title,
+        borderaxespad=0.2,
+    )
 
 
 def _extent(problem: Problem) -> Extent:

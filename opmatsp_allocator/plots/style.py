@@ -21,6 +21,7 @@ from opmatsp_allocator.model import Plan, Problem
 
 WIDTH = 11.0
 """Of a figure, in inches."""
+TITLE_HEIGHT = 0.4
 INK, GREY, PALE = "#222222", "#8a8a8a", "#d9d9d9"
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, less yellow, plus two.
@@ -50,10 +51,21 @@ def styled() -> Iterator[None]:
         yield
 
 
-def new_figure(height: float, title: str, width: float = WIDTH) -> Figure:
-    figure = Figure(figsize=(width, height), layout="constrained")
-    figure.suptitle(title, fontsize=11)
+def new_figure(
+    height: float, title: str, width: float = WIDTH, layout: str = "constrained"
+) -> Figure:
+    figure = Figure(figsize=(width, height + TITLE_HEIGHT), layout=layout)
+    heading = figure.suptitle(title, fontsize=11)
+    heading.set_y(1 - 0.1 / figure.get_figheight())
     return figure
+
+
+def add_axes(figure: Figure, left: float, top: float, width: float, height: float) -> Axes:
+    """Axes placed in inches from the figure's top left corner."""
+    across, down = figure.get_size_inches()
+    return figure.add_axes(
+        (left / across, 1 - (top + height) / down, width / across, height / down)
+    )
 
 
 def colour(robot: int) -> str:

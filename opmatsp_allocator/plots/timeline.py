@@ -1,21 +1,34 @@
 """What each robot does when."""
 
-from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from opmatsp_allocator.model import Plan, Problem
-from opmatsp_allocator.plots.style import GREY, INK, PALE, colour, label, legend_above, name_rows
+from opmatsp_allocator.plots.style import (
+    GREY,
+    INK,
+    PALE,
+    add_axes,
+    colour,
+    label,
+    legend_above,
+    name_rows,
+)
 
 _MOST_ROBOTS_WITH_IDS = 60
 _LETTER_INCHES = 0.0095
 """The width of a letter for each point of the font's size."""
 
 
-def draw_timeline(axes: Axes, problem: Problem, plan: Plan, inches: float) -> None:
-    """`inches` is about how wide the axes will be: a task's id is written where it fits."""
+def draw_timeline(figure: Figure, top: float, problem: Problem, plan: Plan) -> None:
+    """Fill the figure from `top` inches down. A task's id is written where it fits."""
+    longest = max((len(label(robot.id)) for robot in problem.robots), default=0)
+    left = 0.3 + 9 * _LETTER_INCHES * longest
+    inches = figure.get_figwidth() - left - 0.25
+    axes = add_axes(figure, left, top + 0.4, inches, figure.get_figheight() - top - 0.95)
     robots = len(problem.robots)
     size = 8 if robots <= 20 else 6.5
     end_of_time = 1.01 * plan.makespan or 1.0
