@@ -8,12 +8,17 @@ if TYPE_CHECKING:
     from opmatsp_allocator.errors import InfeasibleError as InfeasibleError
     from opmatsp_allocator.errors import InputError as InputError
     from opmatsp_allocator.errors import SolverError as SolverError
+    from opmatsp_allocator.files import load_map as load_map
+    from opmatsp_allocator.files import load_problem as load_problem
     from opmatsp_allocator.model import Plan as Plan
     from opmatsp_allocator.model import Problem as Problem
     from opmatsp_allocator.model import Robot as Robot
     from opmatsp_allocator.model import Task as Task
+    from opmatsp_allocator.solvers import pareto_front as pareto_front
     from opmatsp_allocator.solvers import solve as solve
     from opmatsp_allocator.solvers import warm_up as warm_up
+    from opmatsp_allocator.solvers.options import GaOptions as GaOptions
+    from opmatsp_allocator.solvers.options import IlpOptions as IlpOptions
 
 __version__ = "0.1.0"
 
@@ -23,10 +28,15 @@ _HOME_OF = {
     "InfeasibleError": "errors",
     "InputError": "errors",
     "SolverError": "errors",
+    "load_map": "files",
+    "load_problem": "files",
     "Plan": "model",
     "Problem": "model",
     "Robot": "model",
     "Task": "model",
+    "GaOptions": "solvers.options",
+    "IlpOptions": "solvers.options",
+    "pareto_front": "solvers",
     "solve": "solvers",
     "warm_up": "solvers",
 }

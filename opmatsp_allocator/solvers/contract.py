@@ -40,7 +40,11 @@ class Run:
         """The same run, cut to a fraction of the time and the work that are left."""
         if self.iterations is not None:
             return replace(self, iterations=math.ceil(fraction * self.iterations))
-        return replace(self, deadline=time.perf_counter() + fraction * self.seconds_left())
+        return self.within(fraction * self.seconds_left())
+
+    def within(self, seconds: float) -> "Run":
+        """The same run, to end in so many seconds at the latest."""
+        return replace(self, deadline=min(self.deadline, time.perf_counter() + seconds))
 
     def after(self, iterations: int) -> "Run":
         """The same run, once that much of its work is done."""

@@ -56,32 +56,41 @@ def solve(
     options
         Settings of `ilp` or `ga`.
     """
-    run = Run(
-        weights=request.weights_of(objective, weights),
-        seed=request.whole_number(seed, "seed"),
-        iterations=None if iterations is None else request.whole_number(iterations, "iterations"),
-        interrupt=request.latched(interrupt),
-        require_all_robots=bool(require_all_robots),
-        workers=request.workers_of(workers),
-        options=options,
-    )
+    aim = request.weights_of(objective, weights)
+    run = request.run_of(aim, iterations, seed, interrupt, require_all_robots, workers)
     if options is not None and solver not in ("ilp", "ga"):
         raise InputError(f"options are for the solvers ilp and ga, not for {solver!r}")
     seconds = request.seconds_of(time_limit, iterations)
     began = start_clock(problem, solver, seconds)
+    run = replace(run, options=options, deadline=began + _SHARE_FOR_SOLVING * seconds)
     costs = costs_of(problem)
-    run = replace(run, deadline=began + _SHARE_FOR_SOLVING * seconds)
     if warm_start is not None and solver != "nearest":
         start = _whole_plan(costs, run, request.kept_routes(problem, costs, warm_start))
         run = replace(run, start=start)
+    return plan_of(problem, _outcome(costs, run, solver), aim, solver, began)
 
-    outcome = _outcome(costs, run, solver)
-    front = tuple(
-        plan_of(problem, routes, run.weights, outcome.lower_bound, solver, began)
-        for routes in outcome.front
-    )
-    plan = plan_of(problem, outcome.routes, run.weights, outcome.lower_bound, solver, began)
-    return replace(plan, front=front)
+
+def pareto_front(
+    problem: Problem,
+    *,
+    time_limit: float | None = None,
+    iterations: int | None = None,
+    seed: int = 0,
+    interrupt: Callable[[], bool] | None = None,
+    require_all_robots: bool = False,
+    workers: int | None = None,
+) -> tuple[Plan, ...]:
+    """Plans that trade sum-of-cost against makespan, by rising sum-of-cost.
+
+    The arguments are those of `solve`. Each plan's objective and bound are for the makespan.
+    """
+    aim = request.weights_of("makespan", None)
+    run = request.run_of(aim, iterations, seed, interrupt, require_all_robots, workers)
+    seconds = request.seconds_of(time_limit, iterations)
+    began = start_clock(problem, "auto", seconds)
+    run = replace(run, deadline=began + _SHARE_FOR_SOLVING * seconds)
+    plan = plan_of(problem, _outcome(costs_of(problem), run, "front"), aim, "auto", began)
+    return plan.front or (plan,)
 
 
 def _whole_plan(costs: Costs, run: Run, routes: Routes) -> Routes:

@@ -1,36 +1,58 @@
 """What all compiled kernels share."""
 
+import os
 from collections.abc import Callable
-from typing import TypeVar, cast
+from contextlib import suppress
+from typing import Any, TypeVar, cast
 
 from numba import njit
+from numba.core.dispatcher import Dispatcher
 
 from opmatsp_allocator.model import Legs
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
+_SOURCES_OF: dict[str, set[str]] = {}
+"""For each file with kernels, the files whose code is compiled into them."""
+
 
 def kernel(function: _Function) -> _Function:
     """Compile once, keep on disk, and run without the interpreter's lock."""
-    return cast(_Function, njit(cache=True, nogil=True, error_model="numpy")(function))
+    return _compiled(function, cache=True, nogil=True)
 
 
 def hot_kernel(function: _Function) -> _Function:
     """A kernel that makes no arrays, and so can skip the reference counts of those it is given."""
-    compiled = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
-    return cast(_Function, compiled(function))
+    return _compiled(function, cache=True, nogil=True, _nrt=False)
 
 
 def inner(function: _Function) -> _Function:
     """A small step that only kernels call and that makes no arrays; it is compiled into them."""
-    compiled = njit(
-        error_model="numpy",
-        _nrt=False,
-        forceinline=True,
-        no_cpython_wrapper=True,
-        no_cfunc_wrapper=True,
+    return _compiled(
+        function, _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True
     )
-    return cast(_Function, compiled(function))
+
+
+def _compiled(function: Any, cache: bool = False, **options: Any) -> Any:
+    dispatcher: Any = njit(error_model="numpy", **options)(function)
+    sources = _sources_of(function)
+    # With no folder to write to, each process compiles for itself.
+    with suppress(RuntimeError, AttributeError, OSError):
+        if cache:
+            dispatcher.enable_caching()
+            # Numba watches only the kernel's own file, and would run old code after an update.
+            stamps = [(status.st_mtime, status.st_size) for status in map(os.stat, sources)]
+            dispatcher._cache._cache_file._source_stamp = stamps
+    return dispatcher
+
+
+def _sources_of(function: Any) -> list[str]:
+    own = function.__code__.co_filename
+    sources = _SOURCES_OF.setdefault(own, {own})
+    for value in function.__globals__.values():
+        if isinstance(value, Dispatcher):
+            sources |= _SOURCES_OF.get(cast(Any, value).py_func.__code__.co_filename, set())
+    return sorted(sources)
 
 
 @inner

@@ -2,13 +2,14 @@
 
 import time
 
-from opmatsp_allocator.model import Plan, Problem, Routes, Weights, costs_of, score
-from opmatsp_allocator.solvers.contract import is_proof
+from opmatsp_allocator.model import Plan, Problem, Weights, costs_of, score
+from opmatsp_allocator.solvers.contract import Outcome, is_proof
 
 
 def plan_of(
-    problem: Problem, routes: Routes, weights: Weights, bound: float, solver: str, began: float
+    problem: Problem, outcome: Outcome, weights: Weights, solver: str, began: float
 ) -> Plan:
+    routes, bound = outcome.routes, outcome.lower_bound
     scored = score(costs_of(problem), routes)
     value = scored.objective(weights)
     proved = is_proof(bound, value)
@@ -29,5 +30,9 @@ def plan_of(
         solver=solver,
         robot_costs=dict(zip(robot_ids, scored.robot_costs.tolist(), strict=True)),
         task_times=dict(zip(task_ids, times, strict=True)),
+        front=tuple(
+            plan_of(problem, Outcome(other, bound), weights, solver, began)
+            for other in outcome.front
+        ),
         seconds=time.perf_counter() - began,
     )

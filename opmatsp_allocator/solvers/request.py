@@ -10,6 +10,7 @@ from typing import Any
 from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.model import Costs, Plan, Problem, Routes, Weights
 from opmatsp_allocator.model.entities import checked_number
+from opmatsp_allocator.solvers.contract import Run
 
 WarmStart = Plan | Mapping[str, Sequence[str]]
 
@@ -46,20 +47,38 @@ def seconds_of(time_limit: float | None, iterations: int | None) -> float:
     return math.inf if time_limit == math.inf else checked_number(time_limit, "time_limit")
 
 
-def whole_number(value: Any, what: str, least: int = 0) -> int:
+def run_of(
+    weights: Weights,
+    iterations: int | None,
+    seed: int,
+    interrupt: Callable[[], bool] | None,
+    require_all_robots: bool,
+    workers: int | None,
+) -> Run:
+    return Run(
+        weights=weights,
+        seed=_whole_number(seed, "seed"),
+        iterations=None if iterations is None else _whole_number(iterations, "iterations"),
+        interrupt=_latched(interrupt),
+        require_all_robots=bool(require_all_robots),
+        workers=_workers_of(workers),
+    )
+
+
+def _whole_number(value: Any, what: str, least: int = 0) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{what} must be a whole number, {least} or more, not {value!r}")
     return int(value)
 
 
-def workers_of(workers: int | None) -> int:
+def _workers_of(workers: int | None) -> int:
     if workers is not None:
-        return whole_number(workers, "workers", 1)
+        return _whole_number(workers, "workers", 1)
     affinity = getattr(os, "sched_getaffinity", None)
     return min(len(affinity(0)) if affinity else os.cpu_count() or 1, _MOST_WORKERS)
 
 
-def latched(interrupt: Callable[[], bool] | None) -> Callable[[], bool]:
+def _latched(interrupt: Callable[[], bool] | None) -> Callable[[], bool]:
     """Once it has said yes to one thread, it says yes to all."""
     if interrupt is None:
         return lambda: False

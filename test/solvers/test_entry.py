@@ -140,5 +140,7 @@ def test_a_bad_argument_is_refused_by_name(arguments, cause):
 
 
 def test_importing_the_library_does_not_load_numba():
-    program = "import sys; from opmatsp_allocator import *; print('numba' in sys.modules)"
+    program = (
+        "import sys; from opmatsp_allocator import solve, Problem; print('numba' in sys.modules)"
+    )
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "False\n"

@@ -10,7 +10,7 @@ Dice = NDArray[np.uint64]
 
 def new_dice(seed: int, stream: int = 0) -> Dice:
     # Sixteen words keep two threads' states off one cache line; only the first is used.
-    return np.random.SeedSequence([seed, stream]).generate_state(16, np.uint64)
+    return np.random.SeedSequence([seed, stream]).generate_state(16, np.uint64).astype(np.uint64)
 
 
 @inner

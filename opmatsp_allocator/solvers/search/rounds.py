@@ -70,7 +70,7 @@ class Search:
             if run.start is not None and moves_left < longest / 20:
                 # Too little is left to melt the given plan and to make it as good again.
                 begin = COOL
-            walk = Walk(terrain, dice, best.routes, run.weights)
+            walk = Walk(terrain.heated(spent // longest), dice, best.routes, run.weights)
             for call, _ in enumerate(walk.cool(rest, moves, begin)):
                 if best.proved or is_proof(best.lower_bound, walk.best_objective):
                     break

@@ -1,6 +1,6 @@
 """What all walks on one problem share, and only read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from opmatsp_allocator.model import Costs, Routes
 from opmatsp_allocator.solvers.bounds import assignment_relaxation
@@ -11,6 +11,7 @@ from opmatsp_allocator.solvers.search.neighbours import LIST_LENGTH, Neighbours,
 from opmatsp_allocator.solvers.search.state import Floor, floor_of
 
 _LEGS_RELAXED_A_SECOND = 2e7
+_HEATS = (1.0, 3.0, 10.0, 0.4)
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,10 @@ class Terrain:
     floor: Floor
     near: Neighbours
     scale: float
+
+    def heated(self, attempt: int) -> "Terrain":
+        """The scale is a guess, so repeated attempts try others."""
+        return replace(self, scale=self.scale * _HEATS[attempt % len(_HEATS)])
 
 
 def survey(costs: Costs, run: Run, incumbent: Incumbent, greedy: Routes) -> Terrain | None:
