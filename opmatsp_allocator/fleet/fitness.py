@@ -1,0 +1,88 @@
+"""Robots and tasks frozen for planning, and which robot may take which task."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from opmatsp_allocator.model.entities import Point, Task, TaskKind
+from opmatsp_allocator.travel.distance import Distance, Floats
+
+
+@dataclass(frozen=True, slots=True)
+class Outlook:
+    """A robot as it will be once its own work is done."""
+
+    id: str
+    place: Point
+    free_in: float
+    speed: float
+    range_left: float
+    """Metres above the battery's reserve."""
+    capabilities: frozenset[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A task that could start now."""
+
+    id: str
+    kind: str
+    pod: Point
+    target: Point
+    handling_time: float
+    capability: str
+    range_needed: float
+    """Metres with the pod, and on to the nearest charger."""
+    from_charger: float
+
+    @cached_property
+    def task(self) -> Task:
+        move = self.kind == "move"
+        return Task(
+            self.id,
+            cast(TaskKind, self.kind),
+            self.pod,
+            station=None if move else self.target,
+            destination=self.target if move else None,
+            handling_time=self.handling_time,
+            capability=self.capability,
+        )
+
+
+class Fitness(NamedTuple):
+    """Each array has a row for each robot and a column for each task."""
+
+    approach: Floats
+    suited: NDArray[np.bool_]
+    """The robot can reach the task and has its capability."""
+    charged: NDArray[np.bool_]
+    able: NDArray[np.bool_]
+    """Suited, charged, and not to be avoided."""
+
+
+def fitness(
+    distance: Distance,
+    robots: Sequence[Outlook],
+    tasks: Sequence[Candidate],
+    avoided: Mapping[str, frozenset[str]],
+) -> Fitness:
+    """`avoided` has, by task id, the robots that should leave a retry to others."""
+    approach = distance.table(
+        np.array([robot.place for robot in robots]), np.array([task.pod for task in tasks])
+    )
+    suited = np.isfinite(approach)
+    for name in {task.capability for task in tasks} - {""}:
+        lacking = [name not in robot.capabilities for robot in robots]
+        suited[np.ix_(lacking, [task.capability == name for task in tasks])] = False
+    range_left = np.array([robot.range_left for robot in robots])
+    charged = approach + [task.range_needed for task in tasks] <= range_left[:, None]
+    able = suited & charged
+    if avoided:
+        for column, task in enumerate(tasks):
+            if task.id in avoided:
+                able[[robot.id in avoided[task.id] for robot in robots], column] = False
+    return Fitness(approach, suited, charged, able)

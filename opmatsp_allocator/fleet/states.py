@@ -1,0 +1,33 @@
+"""The moves that a task's state may make. Every change of state is checked against this table."""
+
+from opmatsp_allocator.fleet.messages import TaskState as S
+
+MOVES: dict[S, frozenset[S]] = {
+    state: frozenset(onward)
+    for state, onward in {
+        # A waiting task is DONE if a robot reports work that an operator had written off.
+        S.QUEUED: (S.PLANNED, S.RELEASED, S.DONE, S.CANCELLED),
+        S.PLANNED: (S.QUEUED, S.RELEASED, S.DONE, S.CANCELLED),
+        S.RELEASED: (S.QUEUED, S.RECALLING, S.EXECUTING, S.DONE, S.FAILED, S.CANCELLED),
+        S.RECALLING: (S.QUEUED, S.DONE, S.CANCELLED),
+        S.EXECUTING: (S.QUEUED, S.CANCELLING, S.NEEDS_OPERATOR, S.DONE, S.FAILED),
+        S.CANCELLING: (S.NEEDS_OPERATOR, S.DONE, S.CANCELLED),
+        S.NEEDS_OPERATOR: (S.QUEUED, S.EXECUTING, S.CANCELLING, S.DONE, S.FAILED, S.CANCELLED),
+        S.DONE: (),
+        S.FAILED: (),
+        S.CANCELLED: (),
+        S.REJECTED: (),
+    }.items()
+}
+
+WAITING = frozenset({S.QUEUED, S.PLANNED})
+"""No robot may start the task."""
+CARRIED = frozenset({S.EXECUTING, S.CANCELLING, S.NEEDS_OPERATOR})
+"""The robot has leave to lift, so the pod may be anywhere."""
+HELD = CARRIED | {S.RELEASED, S.RECALLING}
+"""The task holds its pod and its station for one robot."""
+
+
+def check_move(old: S, new: S) -> None:
+    if new not in MOVES[old]:
+        raise AssertionError(f"a task cannot go from {old.name} to {new.name}")

@@ -1,0 +1,70 @@
+"""A robot's motion: along a shortest way, at a steady speed."""
+
+import math
+from bisect import bisect_right
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from opmatsp_allocator.model.entities import Point
+from opmatsp_allocator.travel import Distance, PlaceError, path_between
+
+
+class Body:
+    """A drive takes the time that the distance model gives it, as it does in a plan."""
+
+    def __init__(self, position: Point, speed: float, distance: Distance) -> None:
+        self.position = position
+        self.heading = 0.0
+        self.speed = speed
+        self.odometer = 0.0
+        self.arrives_at: float | None = None
+        """None while it stands."""
+        self._distance = distance
+        self._now = self._left_at = self._length = self._driven = 0.0
+        self._ends = (position, position)
+        self._bends: list[Point] = []
+        self._marks: list[float] = []
+
+    def drive(self, place: Point, now: float) -> None:
+        """Set off, instead of any drive under way. Raises PlaceError if there is no way."""
+        self.stop(now)
+        length = float(self._distance.pairs(np.array([self.position]), np.array([place]))[0])
+        if not math.isfinite(length):
+            raise PlaceError(f"there is no way to ({place[0]:g}, {place[1]:g})")
+        self._ends, self._bends = (self.position, place), []
+        self._left_at, self._length, self._driven = now, length, 0.0
+        self.arrives_at = now + length / self.speed
+
+    def stop(self, now: float) -> None:
+        self.advance(now)
+        self.arrives_at = None
+
+    def advance(self, now: float) -> bool:
+        """Move on to this time. Returns whether that ended a drive."""
+        back, self._now = max(0.0, self._now - now), now
+        if self.arrives_at is None:
+            return False
+        self._left_at -= back
+        self.arrives_at -= back
+        arrived = now >= self.arrives_at
+        driven = self._length if arrived else (now - self._left_at) * self.speed
+        if arrived:
+            self.position, self.arrives_at = self._ends[1], None
+        elif driven > self._driven:
+            self._move_to(driven / self._length)
+        self.odometer += driven - self._driven
+        self._driven = driven
+        return arrived
+
+    def _move_to(self, share: float) -> None:
+        if not self._bends:
+            self._bends = [(x, y) for x, y in path_between(self._distance, *self._ends).tolist()]
+            lengths = (math.dist(*ends) for ends in pairwise(self._bends))
+            self._marks = list(accumulate(lengths, initial=0.0))
+        along = share * self._marks[-1]
+        leg = min(bisect_right(self._marks, along), len(self._marks) - 1) - 1
+        (x, y), (next_x, next_y) = self._bends[leg : leg + 2]
+        part = (along - self._marks[leg]) / (self._marks[leg + 1] - self._marks[leg] or 1.0)
+        self.position = (x + part * (next_x - x), y + part * (next_y - y))
+        self.heading = math.atan2(next_y - y, next_x - x)

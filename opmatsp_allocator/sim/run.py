@@ -1,0 +1,204 @@
+"""Plays a stream of timed tasks through a dispatcher and simulated robots, in virtual time."""
+
+import heapq
+import math
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from opmatsp_allocator.errors import InfeasibleError, InputError, SolverError
+from opmatsp_allocator.fleet import planning
+from opmatsp_allocator.fleet.agent import Action, Step
+from opmatsp_allocator.fleet.dispatcher import Dispatcher
+from opmatsp_allocator.fleet.jobs import Result
+from opmatsp_allocator.fleet.messages import TaskRequest, TaskState
+from opmatsp_allocator.fleet.settings import MAX_BATCH, RobotProfile, Settings, Site
+from opmatsp_allocator.fleet.stored import Stored
+from opmatsp_allocator.model import Robot
+from opmatsp_allocator.sim.robot import SimulatedRobot
+from opmatsp_allocator.travel import Distance
+
+Stream = Sequence[tuple[float, TaskRequest]]
+"""Requests with the seconds at which they arrive."""
+
+_TICK = 0.25
+# Nothing fails here, so heartbeats can be few.
+_HEARTBEAT_PERIOD = 600.0
+_UNFAILING = {"lease_time": 3600.0, "stall_time": 86_400.0, "max_open_tasks": 10**6}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Figures:
+    """Counted from what the robots did. Times are in seconds."""
+
+    duration: float
+    """From the first request to the end of the last task."""
+    throughput: float
+    """Tasks an hour."""
+    mean_wait: float
+    """From a request until its robot begins to lift the pod."""
+    p95_wait: float
+    empty_travel: float
+    utilisation: float
+    """The share of the robots' time spent driving, lifting, serving and lowering."""
+
+
+def simulate(
+    robots: Sequence[Robot],
+    stream: Stream,
+    distance: Distance,
+    settings: Settings,
+    *,
+    dispatcher_type: Callable[[Settings, Site, Distance, Stored], Dispatcher] = Dispatcher,
+    on_task_done: Callable[[], object] = lambda: None,
+) -> Figures:
+    """Messages take no time, and a window's plan takes `settings.time_limit`. With
+    `settings.iterations`, the same input always gives the same figures."""
+    if not stream:
+        raise InputError("there are no tasks to simulate")
+    settings = replace(settings, **_UNFAILING)  # type: ignore[arg-type]
+    dispatcher = dispatcher_type(settings, Site(), distance, Stored(journal_id=1))
+    return _Run(robots, stream, distance, settings, dispatcher, on_task_done).play()
+
+
+class _Run:
+    def __init__(
+        self,
+        robots: Sequence[Robot],
+        stream: Stream,
+        distance: Distance,
+        settings: Settings,
+        dispatcher: Dispatcher,
+        on_task_done: Callable[[], object],
+    ) -> None:
+        self._settings, self._dispatcher, self._on_task_done = settings, dispatcher, on_task_done
+        self._coming = deque(sorted(stream, key=lambda timed: timed[0]))
+        self._now = self._began = self._active_at = self._coming[0][0]
+        self._robots: dict[str, SimulatedRobot] = {}
+        for robot in robots:
+            if robot.position is None:
+                raise InputError("a simulation needs places, not a travel matrix")
+            self._robots[robot.id] = SimulatedRobot(
+                RobotProfile(robot.id, robot.speed, capabilities=tuple(sorted(robot.capabilities))),
+                robot.position,
+                distance,
+                on_step=self._count,
+                heartbeat_period=_HEARTBEAT_PERIOD,
+                repeat_period=_HEARTBEAT_PERIOD,
+            )
+        self._due = {robot.id: robot.ready_at + self._now for robot in robots}
+        self._alarms = sorted((time, name) for name, time in self._due.items())
+        self._result: Result | None = None
+        self._result_at = math.inf
+        self._waiting: dict[str, float] = {}
+        self._waits: list[float] = []
+        self._unfinished = len(stream)
+        self._handling = 0.0
+
+    def play(self) -> Figures:
+        while True:
+            self._submit()
+            if self._result and self._now >= self._result_at:
+                self._dispatcher.on_plan(self._result, self._now)
+                self._result, self._result_at = None, math.inf
+            self._settle()
+            if not self._unfinished:
+                return self._figures()
+            self._now = self._next_time()
+
+    def _submit(self) -> None:
+        due: list[tuple[float, TaskRequest]] = []
+        while self._coming and self._coming[0][0] <= self._now and len(due) < MAX_BATCH:
+            due.append(self._coming.popleft())
+            self._active_at = self._now
+        replies = self._dispatcher.submit([request for _, request in due], self._now)
+        for (time, _), reply in zip(due, replies, strict=True):
+            if reply.code:
+                raise InputError(f"task {reply.task_id!r}: {reply.reason}")
+            self._waiting[reply.task_id] = time
+
+    def _settle(self) -> None:
+        """Let the robots and the dispatcher talk until neither has more to say."""
+        woken: dict[str, None] = {}
+        while True:
+            while self._alarms and self._alarms[0][0] <= self._now:
+                time, name = heapq.heappop(self._alarms)
+                if time == self._due[name]:
+                    woken[name] = None
+            for name in woken:
+                self._poll_robot(name)
+            output = self._dispatcher.poll(self._now)
+            self._dispatcher.take_changes()
+            if output.job:
+                self._result = planning.plan(output.job)
+                self._result_at = self._now + self._settings.time_limit
+            for status in output.statuses:
+                if status.state is TaskState.FAILED:
+                    raise InfeasibleError(f"task {status.task_id!r}: {status.reason}")
+                if status.state is TaskState.DONE:
+                    self._unfinished -= 1
+                    self._on_task_done()
+            for report in output.allocations:
+                if report.fallback_reason:
+                    raise SolverError(report.fallback_reason)
+            for sequence in output.sequences:
+                self._robots[sequence.robot_id].agent.on_sequence(sequence, self._now)
+            for lease in output.leases:
+                self._robots[lease.robot_id].agent.on_lease(lease, self._now)
+            woken = dict.fromkeys(each.robot_id for each in (*output.sequences, *output.leases))
+            if not woken and not (self._alarms and self._alarms[0][0] <= self._now):
+                return
+
+    def _poll_robot(self, name: str) -> None:
+        robot = self._robots[name]
+        output = robot.poll(self._now)
+        if output.state:
+            self._dispatcher.on_state(output.state, self._now)
+        self._dispatcher.on_pose(name, robot.position, self._now)
+        for report in output.reports:
+            self._dispatcher.on_report(report, self._now)
+        self._due[name] = min(robot.next_event, self._now + _HEARTBEAT_PERIOD / 4)
+        heapq.heappush(self._alarms, (self._due[name], name))
+
+    def _next_time(self) -> float:
+        times = [self._result_at, self._alarms[0][0] if self._alarms else math.inf]
+        if self._coming:
+            times.append(self._coming[0][0])
+        if self._waiting:
+            times.append((self._now // _TICK + 1) * _TICK)
+            self._check_not_stuck()
+        elif self._coming and self._unfinished == len(self._coming) and not self._result:
+            return self._coming[0][0]
+        return min(times)
+
+    def _check_not_stuck(self) -> None:
+        patience = 2 * (self._settings.window_time + self._settings.time_limit) + 5
+        if self._now - self._active_at < patience:
+            return
+        self._active_at = self._now
+        if any(robot.step or not robot.agent.sequence for robot in self._robots.values()):
+            return
+        stuck = self._dispatcher.tasks(self._now, self._waiting)
+        if self._dispatcher.status(self._now).blocked:
+            causes = [f"task {task.task_id!r}: {task.reason}" for task in stuck if task.reason]
+            raise InfeasibleError("\n".join(causes[:20]))
+
+    def _count(self, step: Step) -> None:
+        self._handling += step.duration
+        self._active_at = self._now
+        if step.action is Action.LIFT and step.task:
+            self._waits.append(self._now - step.duration - self._waiting.pop(step.task.id))
+
+    def _figures(self) -> Figures:
+        robots, duration = self._robots.values(), self._now - self._began
+        busy = self._handling + sum(each.body.odometer / each.body.speed for each in robots)
+        return Figures(
+            duration=duration,
+            throughput=3600 * len(self._waits) / duration if duration else 0.0,
+            mean_wait=float(np.mean(self._waits)),
+            p95_wait=float(np.percentile(self._waits, 95)),
+            empty_travel=sum(robot.empty_travel for robot in robots),
+            utilisation=busy / (duration * len(robots)) if duration else 0.0,
+        )
