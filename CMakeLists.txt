@@ -16,7 +16,7 @@ function(add_program name module)
   install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/programs/${name} DESTINATION lib/${PROJECT_NAME})
 endfunction()
 
-add_program(allocator ros.allocator)
+add_program(allocator ros.allocator.node)
 add_program(simulated_agvs ros.simulated_agvs)
 add_program(demo_tasks ros.demo_tasks)
 add_program(nav2_executor ros.executor)

@@ -1,0 +1,42 @@
+# The parameters that most fleets adjust, at their defaults. Copy this file, uncomment what you
+# change, and pass it as params_file:=PATH. docs/ros-interface.md lists every parameter.
+/**/allocator:
+  ros__parameters:
+    # handover: robots acknowledge their sequences and report, as our Nav2 executor does.
+    # simple: robots only publish poses, and your own planner follows <robot>/task_waypoints.
+    mode: handover
+
+    # The robots. In handover mode a heartbeat is enough to join.
+    # fleet_file: ""              # robots, stations, chargers and map; see demo/fleet.yaml
+    # robots: []                  # or just their ids, as in [agv1, agv2]
+    # pose_source: pose           # <robot>/pose, amcl_pose, odom, or none
+    # frame_id: map
+    # robot_speed: 1.0            # m/s, for robots that name none
+    # lift_time: 0.0              # s
+    # lower_time: 0.0             # s
+
+    # The map. With none, distances are Manhattan.
+    # map_file: ""                # a Nav2 map's YAML file
+    # map_topic: ""               # or a latched topic, such as /agv1/map
+    # keepout_file: ""
+    # robot_radius: 0.0           # m
+
+    # Planning. These can change at run time, with `ros2 param set`.
+    # solver: auto                # auto, exact, search, ilp, ga or nearest
+    # weight_sum_of_cost: 1.0     # less driving in all
+    # weight_makespan: 1.0        # the last robot finishes sooner
+    # time_limit: 0.5             # s for the solver, each window
+    # window_time: 1.0            # s from a window's first change until it closes
+    # window_count: 200           # or it closes at so many requests
+
+    # Faults.
+    # lease_time: 5.0             # s unheard, after which a robot's unstarted tasks go to others
+    # stall_time: 60.0            # s without progress, after which it wins no more tasks
+    # max_attempts: 3
+    # use_journal: true
+    # journal: ""                 # empty: $ROS_HOME/opmatsp/<namespace>/journal.sqlite3
+
+    # Batteries, as shares of a full one.
+    # battery_reserve: 0.05
+    # battery_low: 0.2
+    # battery_charged: 0.9

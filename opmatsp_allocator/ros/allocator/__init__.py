@@ -1,0 +1,1 @@
+"""The allocator node: a lifecycle node around the dispatcher."""

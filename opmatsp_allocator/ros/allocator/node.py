@@ -1,0 +1,158 @@
+"""The allocator's lifecycle and parameters."""
+
+import gc
+import sys
+import traceback
+from typing import Any
+
+from lifecycle_msgs.srv import ChangeState
+from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
+
+from opmatsp_allocator.errors import AllocatorError, InputError
+from opmatsp_allocator.fleet.settings import Settings
+from opmatsp_allocator.ros import qos
+from opmatsp_allocator.ros.allocator.options import Options
+from opmatsp_allocator.ros.allocator.outbox import Outbox
+from opmatsp_allocator.ros.allocator.overview import Overview
+from opmatsp_allocator.ros.allocator.services import NOT_ACTIVE, create_services
+from opmatsp_allocator.ros.allocator.zone import Zone
+from opmatsp_allocator.ros.parameters import declare_settings, fixed_changes
+from opmatsp_allocator.ros.running import run_node, wall_timer
+from opmatsp_interfaces import msg
+
+TICK_SECONDS = 0.02
+UPKEEP_SECONDS = 0.5
+# Each callback waits this long for the interpreter while the solver's thread runs Python code.
+SWITCH_INTERVAL_SECONDS = 0.0005
+
+
+class AllocatorNode(LifecycleNode):
+    """Configuring opens the journal and loads the map and the solver; activating starts dispatch.
+
+    The topics and services exist in every state, so that a client gets an answer in every state.
+    """
+
+    def __init__(self, **node_options: Any) -> None:
+        super().__init__("allocator", **node_options)
+        self.zone: Zone | None = None
+        self._failure = ""
+        self._settings: Settings = declare_settings(self, Settings, self._change_settings)
+        self._options: Options = declare_settings(self, Options, self._change_options)
+        self._outbox, self._overview = Outbox(self), Overview(self)
+        create_services(self, lambda: self.zone)
+        qos.TolerantSubscription(
+            self, msg.TaskRequest, "task_requests", self._on_request, qos.EVENTS
+        )
+        qos.TolerantSubscription(self, msg.TaskReport, "task_reports", self._on_report, qos.EVENTS)
+        self.create_subscription(msg.RobotState, "robot_states", self._on_state, qos.SAMPLES)
+        wall_timer(self, TICK_SECONDS, self._tick)
+        wall_timer(self, UPKEEP_SECONDS, self._upkeep)
+        self._survive_impossible_transitions()
+        if self._options.autostart:
+            self.trigger_configure()
+            if self.zone is None:
+                raise AllocatorError(self._failure)
+            self.trigger_activate()
+
+    def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
+        try:
+            self.zone = Zone(self, self._settings, self._options, self._outbox)
+        except Exception as error:
+            # rclpy would swallow it without a word.
+            expected = isinstance(error, AllocatorError)
+            self._failure = f"cannot configure: {error if expected else traceback.format_exc()}"
+            if self.executor:
+                self.get_logger().error(self._failure)
+            return TransitionCallbackReturn.FAILURE
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        assert self.zone
+        self.zone.active = True
+        self.get_logger().info(f"active: {self.zone.summary()}")
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        assert self.zone
+        self.zone.tick()
+        self.zone.active = False
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self._close()
+        return TransitionCallbackReturn.SUCCESS
+
+    on_shutdown = on_error = on_cleanup
+
+    def destroy_node(self) -> None:
+        self._close()
+        super().destroy_node()
+
+    def _close(self) -> None:
+        zone, self.zone = self.zone, None
+        if zone:
+            zone.close()
+
+    def _change_settings(self, settings: Settings) -> None:
+        self._refuse_if_configured(fixed_changes(self._settings, settings))
+        if self.zone:
+            self.zone.configure(settings)
+        self._settings = settings
+
+    def _change_options(self, options: Options) -> None:
+        self._refuse_if_configured(fixed_changes(self._options, options))
+        self._options = options
+
+    def _refuse_if_configured(self, names: list[str]) -> None:
+        if self.zone and names:
+            raise InputError(f"{', '.join(names)} can be set only while the node is unconfigured")
+
+    def _on_request(self, message: msg.TaskRequest) -> None:
+        if self.zone and self.zone.active:
+            self.zone.on_request(message)
+        else:
+            self._outbox.refuse(message.id, NOT_ACTIVE.reason)
+
+    def _on_report(self, message: msg.TaskReport) -> None:
+        if self.zone:
+            self.zone.on_report(message)
+
+    def _on_state(self, message: msg.RobotState) -> None:
+        if self.zone:
+            self.zone.on_state(message)
+
+    def _tick(self) -> None:
+        if self.zone:
+            self.zone.tick()
+        self._outbox.send_statuses()
+
+    def _upkeep(self) -> None:
+        if self.zone:
+            self.zone.upkeep()
+        self._overview.publish(self.zone)
+
+    def _survive_impossible_transitions(self) -> None:
+        """rclpy ends the process when a client asks for, say, `activate` twice."""
+        service = next(each for each in self.services if each.srv_type is ChangeState)
+        change_state = service.callback
+
+        def guarded(request: Any, response: Any) -> Any:
+            try:
+                return change_state(request, response)
+            except RuntimeError:
+                response.success = False
+                return response
+
+        service.callback = guarded
+
+
+def main() -> int:
+    def make_node() -> AllocatorNode:
+        node = AllocatorNode()
+        # Numba and SciPy leave so many objects that a full collection would hold up a window.
+        gc.collect()
+        gc.freeze()
+        sys.setswitchinterval(SWITCH_INTERVAL_SECONDS)
+        return node
+
+    return run_node(make_node)

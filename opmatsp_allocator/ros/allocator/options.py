@@ -1,0 +1,34 @@
+"""The allocator's parameters that concern ROS and files. `fleet.settings` has the others."""
+
+from dataclasses import dataclass
+
+from opmatsp_allocator.errors import InputError
+from opmatsp_allocator.ros.parameters import setting
+from opmatsp_allocator.ros.pose_topics import POSE_TYPES
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    autostart: bool = setting(True, "The node configures and activates itself.")
+    fleet_file: str = setting("", "The file that names the robots, stations, chargers and map.")
+    robots: tuple[str, ...] = setting((), "Ids of robots, besides those of the fleet file.")
+    frame_id: str = setting("map", "The frame of every place and pose.")
+    pose_source: str = setting(
+        "pose", "The topic under each robot's name that gives its pose.", *POSE_TYPES, "none"
+    )
+    map_file: str = setting("", "A Nav2 map's YAML file, in place of the fleet file's.")
+    map_topic: str = setting("", "A topic to take the map from, in place of the fleet file's.")
+    keepout_file: str = setting("", "The YAML file of a keep-out mask for the map.")
+    connectivity: int = setting(4, "4 drives along the map's axes; 8 diagonally too.", 4, 8)
+    robot_radius: float = setting(0.0, "Metres that a way keeps from obstacles.", 0.0, 100.0)
+    snap_distance: float = setting(
+        1.0, "Metres within which a place counts as the nearest free cell.", 0.0, 100.0
+    )
+    use_journal: bool = setting(True, "Tasks are stored, so that they outlast the node.")
+    journal: str = setting("", "The journal's file. Empty: under the ROS home, by namespace.")
+
+    def __post_init__(self) -> None:
+        if self.connectivity not in (4, 8):
+            raise InputError(f"connectivity must be 4 or 8, not {self.connectivity}")
+        if self.map_file and self.map_topic:
+            raise InputError("give map_file or map_topic, not both")

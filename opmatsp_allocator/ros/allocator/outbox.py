@@ -1,0 +1,45 @@
+"""The topics on which the allocator tells of its tasks and its windows."""
+
+from collections import deque
+from collections.abc import Iterable
+
+from rclpy.node import Node
+
+from opmatsp_allocator.fleet.messages import AllocationReport, TaskState, TaskStatus
+from opmatsp_allocator.fleet.settings import MAX_ID_LENGTH
+from opmatsp_allocator.ros import qos
+from opmatsp_allocator.ros.conversions import to_message
+from opmatsp_allocator.ros.warnings import Warnings
+from opmatsp_interfaces import msg
+
+# A burst of thousands goes out over several ticks, so that it holds up no sequence or lease.
+STATUSES_IN_A_TICK = 250
+
+
+class Outbox:
+    def __init__(self, node: Node) -> None:
+        self._logger, self._warnings = node.get_logger(), Warnings(node)
+        self._statuses = node.create_publisher(msg.TaskStatus, "task_status", qos.EVENTS)
+        self._reports = node.create_publisher(
+            msg.AllocationReport, "allocation_report", qos.LATCHED_STREAM
+        )
+        self._waiting: deque[TaskStatus] = deque()
+
+    def queue_statuses(self, statuses: Iterable[TaskStatus]) -> None:
+        self._waiting.extend(statuses)
+
+    def refuse(self, task_id: str, reason: str) -> None:
+        """Answer a request that never reached the dispatcher."""
+        task_id = task_id[:MAX_ID_LENGTH]
+        self._waiting.append(TaskStatus(task_id=task_id, state=TaskState.REJECTED, reason=reason))
+        self._warnings.warn(reason, f"refused task {task_id!r}: {reason}")
+
+    def send_statuses(self) -> None:
+        # A share of the rest too, so that no lasting load makes the queue grow without end.
+        waiting = len(self._waiting)
+        for _ in range(min(waiting, max(STATUSES_IN_A_TICK, waiting // 50))):
+            self._statuses.publish(to_message(self._waiting.popleft()))
+
+    def report(self, report: AllocationReport, latency: float) -> None:
+        self._reports.publish(to_message(report, latency=latency))
+        self._logger.debug(str(report))

@@ -1,0 +1,108 @@
+"""The topics under each robot's name, made as robots join and removed as they leave."""
+
+import time
+from collections.abc import Callable, Iterable
+
+from geometry_msgs.msg import Pose, PoseStamped
+from nav_msgs.msg import Path
+from rclpy.node import Node
+from std_msgs.msg import Header
+
+from opmatsp_allocator.fleet.messages import Lease, TaskSequence
+from opmatsp_allocator.model.entities import Point
+from opmatsp_allocator.ros import qos
+from opmatsp_allocator.ros.allocator.options import Options
+from opmatsp_allocator.ros.conversions import point_message, to_message
+from opmatsp_allocator.ros.pose_topics import PoseSubscription
+from opmatsp_allocator.ros.warnings import Warnings
+from opmatsp_interfaces import msg
+
+# A path costs more to make than its sequence. Those that nobody reads yet get this much of a tick.
+UNREAD_PATH_SECONDS = 0.002
+# Asking the ROS graph is slow, so the robots take turns.
+GRAPH_QUESTIONS = 20
+
+
+class _Robot:
+    def __init__(self, node: Node, name: str, poses: PoseSubscription | None) -> None:
+        self.poses = poses
+        self.sequences = node.create_publisher(
+            msg.TaskSequence, f"{name}/task_sequence", qos.LATCHED
+        )
+        self.paths = node.create_publisher(Path, f"{name}/task_waypoints", qos.LATCHED)
+        self.leases = node.create_publisher(msg.Lease, f"{name}/lease", qos.NEWEST)
+
+
+class RobotTopics:
+    def __init__(
+        self,
+        node: Node,
+        options: Options,
+        on_pose: Callable[[str, Point], None],
+        warnings: Warnings,
+    ) -> None:
+        self._node, self._options = node, options
+        self._on_pose, self._warnings = on_pose, warnings
+        self._robots: dict[str, _Robot] = {}
+        self._unsent_paths: dict[str, tuple[Header, tuple[Point, ...]]] = {}
+
+    def follow(self, robot_ids: Iterable[str]) -> None:
+        """Have topics for these robots, and for no others."""
+        wanted = dict.fromkeys(robot_ids)
+        for name in [name for name in self._robots if name not in wanted]:
+            self._remove(name)
+        for name in wanted:
+            self._robot(name)
+        for name in list(self._robots)[:GRAPH_QUESTIONS]:
+            robot = self._robots[name] = self._robots.pop(name)
+            if robot.poses:
+                robot.poses.look_for_latched()
+
+    def send(self, sequences: Iterable[TaskSequence], leases: Iterable[Lease]) -> None:
+        stamp = self._node.get_clock().now().to_msg()
+        header = Header(frame_id=self._options.frame_id, stamp=stamp)
+        changed = []
+        for sequence in sequences:
+            self._robot(sequence.robot_id).sequences.publish(to_message(sequence, header=header))
+            self._unsent_paths[sequence.robot_id] = header, sequence.waypoints
+            changed.append(sequence.robot_id)
+        for lease in leases:
+            self._robot(lease.robot_id).leases.publish(to_message(lease))
+        for name in dict.fromkeys(changed):
+            if self._robots[name].paths.get_subscription_count():
+                self._send_path(name)
+        deadline = time.perf_counter() + UNREAD_PATH_SECONDS
+        while self._unsent_paths and time.perf_counter() < deadline:
+            self._send_path(next(iter(self._unsent_paths)))
+
+    def close(self) -> None:
+        self.follow(())
+
+    def _send_path(self, name: str) -> None:
+        header, waypoints = self._unsent_paths.pop(name)
+        poses = (Pose(position=point_message(place)) for place in waypoints)
+        path = Path(header=header, poses=[PoseStamped(header=header, pose=pose) for pose in poses])
+        self._robots[name].paths.publish(path)
+
+    def _robot(self, name: str) -> _Robot:
+        if name not in self._robots:
+            self._robots[name] = _Robot(self._node, name, self._poses(name))
+        return self._robots[name]
+
+    def _poses(self, name: str) -> PoseSubscription | None:
+        source, frame_id = self._options.pose_source, self._options.frame_id
+        if source == "none":
+            return None
+
+        def on_pose(pose: Pose) -> None:
+            self._on_pose(name, (pose.position.x, pose.position.y))
+
+        return PoseSubscription(self._node, name, source, frame_id, on_pose, self._warnings)
+
+    def _remove(self, name: str) -> None:
+        robot = self._robots.pop(name)
+        self._unsent_paths.pop(name, None)
+        for publisher in (robot.sequences, robot.paths, robot.leases):
+            self._node.destroy_publisher(publisher)
+        if robot.poses:
+            robot.poses.destroy()

@@ -1,0 +1,176 @@
+"""A configured allocator: the dispatcher with its journal, its solver, its map and its robots."""
+
+import time
+from collections import deque
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+
+from rclpy.node import Node
+
+from opmatsp_allocator.errors import InputError
+from opmatsp_allocator.files.fleet_file import (
+    ROBOT_ID_RULE,
+    Fleet,
+    FleetRobot,
+    is_robot_id,
+    load_fleet,
+)
+from opmatsp_allocator.fleet.durable import DurableDispatcher
+from opmatsp_allocator.fleet.jobs import Result
+from opmatsp_allocator.fleet.journal import Journal
+from opmatsp_allocator.fleet.messages import TaskRequest
+from opmatsp_allocator.fleet.planning import warm_up
+from opmatsp_allocator.fleet.settings import MAX_ID_LENGTH, Settings
+from opmatsp_allocator.fleet.worker import BackgroundPlanner
+from opmatsp_allocator.model.entities import Point
+from opmatsp_allocator.ros.allocator.map_source import MapSource
+from opmatsp_allocator.ros.allocator.options import Options
+from opmatsp_allocator.ros.allocator.outbox import Outbox
+from opmatsp_allocator.ros.allocator.robot_topics import RobotTopics
+from opmatsp_allocator.ros.conversions import from_message
+from opmatsp_allocator.ros.pose_topics import is_frame
+from opmatsp_allocator.ros.running import seconds_now, state_folder
+from opmatsp_allocator.ros.warnings import Warnings
+from opmatsp_interfaces import msg
+
+# Requests from the topic share a commit: those of one tick, and at most so many.
+REQUESTS_IN_A_COMMIT = 1000
+
+
+class Zone:
+    """Passes what arrives to the dispatcher, and publishes what that has to say."""
+
+    def __init__(self, node: Node, settings: Settings, options: Options, outbox: Outbox) -> None:
+        self.active = False
+        self.frame_id = options.frame_id
+        self._node, self._outbox, self._warnings = node, outbox, Warnings(node)
+        self._settings = settings
+        self._requests: list[TaskRequest] = []
+        self._plans: deque[Result] = deque()
+        self._window_closed_at = time.perf_counter()
+        fleet = _fleet(options)
+        if settings.simple and not (fleet.robots and options.pose_source != "none"):
+            raise InputError("simple mode needs a pose_source, and robots or a fleet_file")
+        self._journal_path = _journal_path(options, node.get_namespace())
+        with ExitStack() as opened:
+            journal = None
+            if self._journal_path:
+                journal = Journal(self._journal_path)
+                opened.callback(journal.close)
+            node.get_logger().info("loading the solver; only its first start has to compile it")
+            self.map = MapSource(node, options, fleet.map, self._warnings)
+            opened.callback(self.map.close)
+            warm_up(settings.solver)
+            self.dispatcher = DurableDispatcher(settings, fleet.site, self.map.distance, journal)
+            self._robots = RobotTopics(node, options, self._on_pose, self._warnings)
+            opened.callback(self._robots.close)
+            self._robots.follow(self.dispatcher.robot_ids)
+            self._planner = BackgroundPlanner(self._deliver)
+            opened.callback(self._planner.close)
+            self._opened = opened.pop_all()
+
+    @property
+    def now(self) -> float:
+        return seconds_now(self._node)
+
+    def summary(self) -> str:
+        counts = self.dispatcher.status(self.now).counts
+        unfinished = sum(count for state, count in counts.items() if not state.final)
+        return (
+            f"{self._settings.mode} mode, {len(self.dispatcher.robot_ids)} robots, "
+            f"{unfinished} unfinished tasks, {self.map.name}, "
+            + (f"journal {self._journal_path}" if self._journal_path else "no journal")
+        )
+
+    def configure(self, settings: Settings) -> None:
+        self.dispatcher.configure(settings, self.now)
+        self._settings = settings
+
+    def close(self) -> None:
+        self.submit_requests()
+        self.active = False
+        self._opened.close()
+
+    def on_request(self, message: msg.TaskRequest) -> None:
+        self._requests.append(from_message(message))
+        if len(self._requests) >= REQUESTS_IN_A_COMMIT:
+            self.submit_requests()
+
+    def submit_requests(self) -> None:
+        """Hand over the requests from the topic, as whatever came after them may refer to them."""
+        if self._requests:
+            requests, self._requests = self._requests, []
+            self.dispatcher.submit(requests, self.now)
+
+    def on_report(self, message: msg.TaskReport) -> None:
+        try:
+            self.dispatcher.on_report(from_message(message), self.now)
+        except InputError as error:
+            self._warn_of(message.robot_id, f"ignoring its report, as {error}")
+
+    def on_state(self, message: msg.RobotState) -> None:
+        state, frame = from_message(message), message.header.frame_id
+        if not is_robot_id(state.robot_id):
+            self._warn_of(state.robot_id, f"ignoring it, as an id must be {ROBOT_ID_RULE}")
+            return
+        if state.position and not is_frame(frame, self.frame_id):
+            fault = f"ignoring a position in the frame {frame!r}, not {self.frame_id!r}"
+            self._warn_of(state.robot_id, fault)
+            state = replace(state, position=None)
+        self.dispatcher.on_state(state, self.now)
+
+    def tick(self) -> None:
+        if not self.active:
+            return
+        began = time.perf_counter()
+        self.submit_requests()
+        now = self.now
+        if distance := self.map.take_new():
+            self.dispatcher.set_distance(distance, now)
+        while self._plans:
+            self.dispatcher.on_plan(self._plans.popleft(), now)
+        output = self.dispatcher.poll(now)
+        self._robots.send(output.sequences, output.leases)
+        latency = time.perf_counter() - self._window_closed_at
+        if output.job:
+            self._window_closed_at = began
+            self._planner.start(output.job)
+        for report in output.allocations:
+            self._outbox.report(report, latency)
+        self._outbox.queue_statuses(output.statuses)
+        for warning in output.warnings:
+            self._node.get_logger().warning(warning)
+
+    def upkeep(self) -> None:
+        self._robots.follow(self.dispatcher.robot_ids)
+        self.map.remind()
+
+    def _deliver(self, plan: Result) -> None:
+        """Called on the solver's thread. The plan should not have to wait for the next tick."""
+        self._plans.append(plan)
+        if self.active and (executor := self._node.executor):
+            executor.create_task(self.tick)
+
+    def _on_pose(self, robot_id: str, position: Point) -> None:
+        self.dispatcher.on_pose(robot_id, position, self.now)
+
+    def _warn_of(self, robot_id: str, fault: str) -> None:
+        name = robot_id[:MAX_ID_LENGTH]
+        self._warnings.warn(name, f"robot {name!r}: {fault}")
+
+
+def _fleet(options: Options) -> Fleet:
+    fleet = load_fleet(options.fleet_file) if options.fleet_file else Fleet()
+    robots = {robot.id: robot for robot in fleet.robots}
+    for name in options.robots:
+        if not is_robot_id(name):
+            raise InputError(f"robots: {name!r} must be {ROBOT_ID_RULE}")
+        robots.setdefault(name, FleetRobot(name))
+    return replace(fleet, robots=tuple(robots.values()))
+
+
+def _journal_path(options: Options, namespace: str) -> Path | None:
+    if not options.use_journal:
+        return None
+    return Path(options.journal or state_folder(namespace) / "journal.sqlite3").expanduser()

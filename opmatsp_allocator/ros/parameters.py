@@ -1,0 +1,108 @@
+"""A dataclass of settings as a node's parameters, with descriptions and ranges."""
+
+from collections.abc import Callable
+from dataclasses import Field, field, fields, replace
+from typing import Any, TypeVar
+
+from rcl_interfaces.msg import (
+    FloatingPointRange,
+    IntegerRange,
+    ParameterDescriptor,
+    SetParametersResult,
+)
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+
+from opmatsp_allocator.errors import InputError
+
+SettingsType = TypeVar("SettingsType", bound=Any)
+
+
+def setting(default: Any, description: str, *allowed: Any, live: bool = False) -> Any:
+    """A dataclass's field. `allowed` is the least and the greatest number, or every choice of text.
+
+    A tuple as the default stands for a list of names.
+    """
+    limit = "choices" if isinstance(default, str) else "range"
+    limits = {limit: allowed} if allowed else {}
+    return field(default=default, metadata={"description": description, "live": live, **limits})
+
+
+def declare_settings(
+    node: Node,
+    sort: type[SettingsType],
+    on_change: Callable[[SettingsType], None] | None = None,
+) -> SettingsType:
+    """Declare a parameter for each field, and return their values.
+
+    They are read-only unless there is an `on_change`. That gets the new settings whenever
+    parameters are set, and refuses them by raising an InputError.
+    """
+    known = {each.name: each for each in fields(sort)}
+    values = {}
+    for name, each in known.items():
+        default = list(each.default) if isinstance(each.default, tuple) else each.default
+        declared = node.declare_parameter(name, default, _descriptor(each, on_change is None))
+        values[name] = _checked(each, declared.value)
+    settings = sort(**values)
+
+    def on_set(parameters: list[Parameter]) -> SetParametersResult:
+        nonlocal settings
+        try:
+            ours = (parameter for parameter in parameters if parameter.name in known)
+            changes = {each.name: _checked(known[each.name], each.value) for each in ours}
+            if changes and on_change:
+                changed = replace(settings, **changes)
+                on_change(changed)
+                settings = changed
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        return SetParametersResult(successful=True)
+
+    node.add_on_set_parameters_callback(on_set)
+    return settings
+
+
+def fixed_changes(old: Any, new: Any) -> list[str]:
+    """The names of the settings that differ although they are not live."""
+    fixed = (each.name for each in fields(old) if not each.metadata["live"])
+    return [name for name in fixed if getattr(old, name) != getattr(new, name)]
+
+
+def _descriptor(setting: Field[Any], read_only: bool) -> ParameterDescriptor:
+    descriptor = ParameterDescriptor(
+        description=setting.metadata["description"],
+        read_only=read_only,
+        # Otherwise ROS refuses `time_limit: 2` for not being 2.0, and takes [] for bytes.
+        dynamic_typing=isinstance(setting.default, float | tuple),
+    )
+    constraints = []
+    if choices := setting.metadata.get("choices"):
+        constraints.append(f"One of {', '.join(choices)}.")
+    if not read_only and not setting.metadata["live"]:
+        constraints.append("Can be set only while the node is unconfigured.")
+    descriptor.additional_constraints = " ".join(constraints)
+    if limits := setting.metadata.get("range"):
+        if isinstance(setting.default, float):
+            least, most = map(float, limits)
+            descriptor.floating_point_range = [FloatingPointRange(from_value=least, to_value=most)]
+        else:
+            descriptor.integer_range = [IntegerRange(from_value=limits[0], to_value=limits[1])]
+    return descriptor
+
+
+def _checked(setting: Field[Any], value: Any) -> Any:
+    """What ROS leaves unchecked: the choices, and the dynamically typed."""
+    name, choices = setting.name, setting.metadata.get("choices")
+    if choices and value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+    if isinstance(setting.default, tuple):
+        if not isinstance(value, list) or not all(isinstance(each, str) for each in value):
+            raise InputError(f"{name} must be a list of names, not {value!r}")
+        return tuple(value)
+    if isinstance(setting.default, float):
+        least, most = setting.metadata.get("range", (-1e15, 1e15))
+        if type(value) not in (int, float) or not least <= value <= most:
+            raise InputError(f"{name} must be a number from {least:g} to {most:g}, not {value!r}")
+        return float(value)
+    return value
