@@ -42,19 +42,34 @@ def cross(
         return 0
     a_out = leg_or_end(floor, a, task)
     b_out = leg_or_end(floor, b, chains.after[a])
-    old = energy(prices, first, chains.cost[first]) + energy(prices, second, chains.cost[second])
-    crossing = a_out + b_out - chains.onward[a] - chains.onward[b]
-    if crossing * floor.pace[first] > tolerance:
+    if (a_out + b_out - chains.onward[a] - chains.onward[b]) * floor.pace[first] > tolerance:
         return 0
 
-    best_c, best_d, least = NONE, NONE, old + tolerance
+    old = energy(prices, first, chains.cost[first]) + energy(prices, second, chains.cost[second])
+    c, d, ahead = _cross_back_ahead(floor, chains, prices, a, b, a_out, b_out)
+    early_c, early_d, behind = _cross_back_behind(floor, chains, prices, a, b)
+    if behind < ahead:
+        a, b, c, d = early_c, early_d, a, b
+    if min(ahead, behind) >= old + tolerance or not _may_swap(floor, chains, a, b, c, d):
+        return 0
+    _swap_stretches(floor, chains, a, b, c, d)
+    refresh(floor, chains, first)
+    refresh(floor, chains, second)
+    scratch.touched[0], scratch.touched[1] = first, second
+    return 2
+
+
+@inner
+def _cross_back_ahead(
+    floor: Floor, chains: Chains, prices: Prices, a: int, b: int, a_out: float, b_out: float
+) -> tuple[int, int, float]:
+    """The best ends for stretches that begin after `a` and `b`, and the energy then."""
+    first, second = chains.owner[a], chains.owner[b]
     # Crossing back at both ends is a plain exchange of tails.
-    c, d = chains.last[first], chains.last[second]
-    value = _crossed_energy(floor, chains, prices, a, b, c, d, a_out, b_out)
-    if value < least:
-        best_c, best_d, least = c, d, value
+    best_c, best_d = chains.last[first], chains.last[second]
+    least = _crossed_energy(floor, chains, prices, a, b, best_c, best_d, a_out, b_out)
     lead = (chains.cost[first] - chains.cost[second]) / 2
-    # Walk on along both routes, always on the one that keeps the two stretches about equal.
+    # Walk on along both routes, always on the one that leaves their costs more even.
     c, d = a, b
     for _ in range(_REACH):
         gives = chains.driven[c] - chains.driven[a] - chains.driven[d] + chains.driven[b]
@@ -67,41 +82,44 @@ def cross(
         value = _crossed_energy(floor, chains, prices, a, b, c, d, a_out, b_out)
         if value < least:
             best_c, best_d, least = c, d, value
-    c, d = a, b
+    return best_c, best_d, least
+
+
+@inner
+def _cross_back_behind(
+    floor: Floor, chains: Chains, prices: Prices, c: int, d: int
+) -> tuple[int, int, float]:
+    """The best nodes to begin after, for stretches that end at `c` and `d`, and the energy then."""
     n = len(floor.carry)
+    best_a, best_b, least = NONE, NONE, np.inf
+    lead = (chains.cost[chains.owner[c]] - chains.cost[chains.owner[d]]) / 2
+    a, b = c, d
     for _ in range(_REACH):
-        gives = chains.driven[a] - chains.driven[c] - chains.driven[b] + chains.driven[d]
-        if c < n and (gives < lead or d >= n):
-            c = chains.before[c]
-        elif d < n:
-            d = chains.before[d]
+        gives = chains.driven[c] - chains.driven[a] - chains.driven[d] + chains.driven[b]
+        if a < n and (gives < lead or b >= n):
+            a = chains.before[a]
+        elif b < n:
+            b = chains.before[b]
         else:
             break
-        c_out = leg_or_end(floor, c, chains.after[d])
-        d_out = leg_or_end(floor, d, chains.after[c])
-        value = _crossed_energy(floor, chains, prices, c, d, a, b, c_out, d_out)
+        a_out = leg_or_end(floor, a, chains.after[b])
+        b_out = leg_or_end(floor, b, chains.after[a])
+        value = _crossed_energy(floor, chains, prices, a, b, c, d, a_out, b_out)
         if value < least:
-            best_c, best_d, least = c, d, value
-    if best_c == NONE:
-        return 0
-    c, d = best_c, best_d
-    if chains.place[c] < chains.place[a] or chains.place[d] < chains.place[b]:
-        a, b, c, d = c, d, a, b
-    if not (may_take(floor, chains, second, a, c) and may_take(floor, chains, first, b, d)):
-        return 0
-    if floor.keep_all_busy:
-        gained = chains.place[d] - chains.place[b] - chains.place[c] + chains.place[a]
-        first_size, second_size = (
-            chains.place[chains.last[first]],
-            chains.place[chains.last[second]],
-        )
-        if first_size + gained == 0 or second_size - gained == 0:
-            return 0
-    _swap_stretches(floor, chains, a, b, c, d)
-    refresh(floor, chains, first)
-    refresh(floor, chains, second)
-    scratch.touched[0], scratch.touched[1] = first, second
-    return 2
+            best_a, best_b, least = a, b, value
+    return best_a, best_b, least
+
+
+@inner
+def _may_swap(floor: Floor, chains: Chains, a: int, b: int, c: int, d: int) -> bool:
+    first, second = chains.owner[a], chains.owner[b]
+    gained = chains.place[d] - chains.place[b] - chains.place[c] + chains.place[a]
+    fewest = min(
+        chains.place[chains.last[first]] + gained, chains.place[chains.last[second]] - gained
+    )
+    if floor.keep_all_busy and fewest == 0:
+        return False
+    return may_take(floor, chains, second, a, c) and may_take(floor, chains, first, b, d)
 
 
 @inner
