@@ -3,16 +3,15 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from opmatsp_allocator.model import Costs, Legs, Weights
+from opmatsp_allocator.model import Costs, Weights
 from opmatsp_allocator.solvers.bounds.blend import EPSILON, blend, least_own_costs
 from opmatsp_allocator.solvers.bounds.steps import finish
 from opmatsp_allocator.solvers.bounds.units import find_leg_unit, objective_unit, round_up
-from opmatsp_allocator.solvers.kernels import kernel, leg
 from opmatsp_allocator.travel.distance import Floats
 
 _MOST_LEGS_READ = 300_000
+_MOST_PASSES = 6
 
 
 def quick_bound(costs: Costs, weights: Weights) -> float:
@@ -34,7 +33,7 @@ def least_figures(costs: Costs) -> tuple[float, float, float]:
     own = least_own_costs(costs, np.ones(m))
     arrivals, ends = np.zeros(n), own
     if n * (n + m) <= _MOST_LEGS_READ:
-        arrivals, ends = _earliest_ends(costs.legs, own, costs.ready, costs.pace, costs.allowed)
+        arrivals, ends = earliest_ends(costs, own)
     travel = math.fsum(arrivals)
     total = blend(costs, Weights(1.0, 0.0)).bound(travel)
     # Some robot does k + 1 of the k m + 1 longest tasks.
@@ -49,34 +48,20 @@ def least_figures(costs: Costs) -> tuple[float, float, float]:
     return travel, total, makespan
 
 
-@kernel
-def _earliest_ends(
-    legs: Legs, own: Floats, ready: Floats, pace: Floats, allowed: NDArray[np.bool_]
-) -> tuple[Floats, Floats]:
-    """For each task, its shortest leg and the soonest it can be done.
-
-    This is Dijkstra's search, as in a user's matrix the quickest way may lead over other tasks.
-    """
-    n = len(own)
-    arrivals, ends = np.full(n, np.inf), np.full(n, np.inf)
-    fastest = np.inf
-    for robot in range(len(ready)):
-        fastest = min(fastest, pace[robot])
-        for task in range(n):
-            if allowed[robot, task]:
-                length = leg(legs, n + robot, task)
-                arrivals[task] = min(arrivals[task], length)
-                ends[task] = min(ends[task], ready[robot] + pace[robot] * length + own[task])
-    unsettled = np.full(n, 1.0)
-    for _ in range(n):
-        node = -1
-        for task in range(n):
-            if unsettled[task] and (node < 0 or ends[task] < ends[node]):
-                node = task
-        unsettled[node] = 0.0
-        for task in range(n):
-            if task != node:
-                length = leg(legs, node, task)
-                arrivals[task] = min(arrivals[task], length)
-                ends[task] = min(ends[task], ends[node] + fastest * length + own[task])
-    return arrivals, ends
+def earliest_ends(costs: Costs, own: Floats) -> tuple[Floats, Floats]:
+    """For each task, its shortest leg and the soonest it can be done. Reads the dense legs."""
+    n = costs.task_count
+    legs = costs.travel.copy()
+    np.fill_diagonal(legs[:n], np.inf)
+    legs[n:][~costs.allowed] = np.inf
+    ends = (costs.ready[:, None] + costs.pace[:, None] * legs[n:]).min(axis=0) + own
+    # In a user's matrix, or for a late robot, the quickest way may lead over other tasks.
+    pace, changed = costs.pace.min(), np.flatnonzero(ends < ends.max())
+    for _ in range(_MOST_PASSES):
+        sooner = (ends[changed, None] + pace * legs[changed]).min(axis=0, initial=np.inf) + own
+        changed = np.flatnonzero(sooner < ends)
+        if not len(changed):
+            return legs.min(axis=0), ends
+        ends[changed] = sooner[changed]
+    # Whatever would still come sooner follows a task that has just changed.
+    return legs.min(axis=0), np.minimum(ends, ends[changed].min() + own)

@@ -9,7 +9,12 @@ from opmatsp_allocator.model import Costs, Weights, score
 from opmatsp_allocator.solvers.bounds.blend import EPSILON, Blend, blend
 from opmatsp_allocator.solvers.bounds.quick import least_figures
 from opmatsp_allocator.solvers.bounds.steps import Steps
-from opmatsp_allocator.solvers.bounds.units import find_leg_unit, objective_unit, round_up
+from opmatsp_allocator.solvers.bounds.units import (
+    find_leg_unit,
+    just_below,
+    objective_unit,
+    round_up,
+)
 from opmatsp_allocator.solvers.nearest import nearest_routes
 from opmatsp_allocator.travel.distance import Floats
 
@@ -32,6 +37,13 @@ class Scale:
         by_sum, by_makespan = self.weights
         apart = by_sum * self.least_sum_of_cost + by_makespan * self.least_makespan
         return round_up(max(blended, apart * (1 - 2 * EPSILON)), self.objective_unit)
+
+    def most_travel(self, objective: float) -> float:
+        """The most travel that a plan can have and still beat the objective."""
+        travel = (just_below(objective, self.objective_unit) - self.blend.base) / self.blend.rate
+        if not self.travel_unit:
+            return travel
+        return min(travel, round_up(travel, self.travel_unit) - 0.999 * self.travel_unit)
 
 
 def find_scale(costs: Costs, weights: Weights, require_all_robots: bool) -> Steps[Scale]:

@@ -5,6 +5,7 @@ counted, not timed, so whatever is decided by them repeats from run to run.
 """
 
 from collections.abc import Callable, Generator
+from contextlib import closing
 from typing import TypeVar
 
 _Result = TypeVar("_Result")
@@ -13,6 +14,10 @@ Steps = Generator[float, None, _Result]
 
 LEGS_PER_UNIT = 700
 LEGS_PER_STEP = 1_000_000
+
+
+class OutOfReach(Exception):
+    """A method gives up: the problem is too large for it, or its numbers too awkward."""
 
 
 def finish(steps: Steps[_Result]) -> _Result:
@@ -32,3 +37,20 @@ def finish_unless(should_stop: Callable[[], bool], steps: Steps[_Result]) -> _Re
         except StopIteration as end:
             return end.value
     return None
+
+
+def until(done: Callable[[], bool], steps: Steps[object]) -> Steps[None]:
+    """The steps, as far as they are needed."""
+    with closing(steps):
+        for work in steps:
+            yield work
+            if done():
+                return
+
+
+def in_turns(first: Steps[object], second: Steps[object], share: float) -> Steps[None]:
+    """Both by turns, the first with that share of the work, until one of them ends."""
+    lead = 0.0
+    while (work := next(first if lead <= 0 else second, None)) is not None:
+        lead += work / share if lead <= 0 else -work / (1 - share)
+        yield work

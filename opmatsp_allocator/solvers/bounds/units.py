@@ -25,6 +25,14 @@ def round_up(bound: float, unit: float) -> float:
     return max(bound, math.ceil((bound - slack) / unit) * unit)
 
 
+def just_below(value: float, unit: float) -> float:
+    """Anything less than the value, by more than rounding, is less than this too.
+
+    Yet rounded up, this meets the value closely enough to count as a proof.
+    """
+    return value - max(0.999 * unit, 4e-13 * abs(value) + 1e-12)
+
+
 def common_unit(values: Floats, noise: float = 0.0) -> float:
     """The largest number of which each finite value is a multiple: 0 if none, infinite if any."""
     values = values[(values > noise) & (values < math.inf)]

@@ -1,0 +1,1 @@
+"""The least sum-of-cost: a flow of robots along legs, with no robot index."""

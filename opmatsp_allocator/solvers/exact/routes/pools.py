@@ -1,0 +1,129 @@
+"""Chooses among listed routes: list, charge, drop the dear ones, and search the rest."""
+
+import numpy as np
+
+from opmatsp_allocator.model import Costs, Routes
+from opmatsp_allocator.solvers.bounds.steps import OutOfReach, Steps
+from opmatsp_allocator.solvers.bounds.units import just_below, round_up
+from opmatsp_allocator.solvers.exact.program import Indices
+from opmatsp_allocator.solvers.exact.routes.cover import Cover
+from opmatsp_allocator.solvers.exact.routes.listing import Charges, Pool, list_routes
+from opmatsp_allocator.solvers.exact.routes.partition import recharged
+from opmatsp_allocator.solvers.exact.routes.standing import Standing
+from opmatsp_allocator.solvers.exact.routes.weighing import ROUNDING
+
+_FIRST_REACH = 0.06
+"""How far above its bound the makespan is first looked for."""
+_FIRST_SEARCHED = 500
+_MOST_SEARCHED = 150_000
+
+
+class Pools:
+    """A chooser. Its methods raise OutOfReach if the routes are too many."""
+
+    def __init__(
+        self, costs: Costs, charges: Charges, unit: float, require_all_robots: bool
+    ) -> None:
+        self._costs, self._charges, self._unit = costs, charges, unit
+        self._require_all_robots = require_all_robots
+        self._n, self._m = costs.task_count, costs.robot_count
+        self._twins = _earlier_twins(costs)
+        self._cap = self._most_total = -1.0
+        """The limits up to which the pool is complete."""
+
+    def shorten(self, standing: Standing) -> Steps[None]:
+        reach, from_above = _FIRST_REACH, True
+        while standing.least_makespan < (below := just_below(standing.shortest, self._unit)):
+            least = standing.least_makespan
+            if self._cap <= least:
+                cap = least * (1 + reach) + self._unit if least else below
+                cap = standing.shortest * ROUNDING if cap * (1 + reach / 3) > below else cap
+                yield from self._list(cap, self._m * cap)
+                reach, from_above = 1.5 * reach, True
+            # The incumbent is often the best, so every other try is to prove just that.
+            cap = min(below, self._cap)
+            if not from_above:
+                middle = round_up((least + cap) / 2, self._unit)
+                cap = min(cap, middle + 0.001 * self._unit)
+            from_above = not from_above
+            if routes := (yield from self._choose(cap, self._m * cap, any_will_do=True)):
+                standing.offer(routes)
+            else:
+                standing.raise_bounds(makespan=cap)
+
+    def cheapest(self, cap: float, most_total: float) -> Steps[Routes | None]:
+        cap = min(cap, most_total)
+        most_total, floor = min(most_total, self._m * cap), self._charges.floor
+        if cap <= self._cap and most_total <= self._most_total:
+            return (yield from self._choose(cap, most_total))
+        # Under a loose cap routes are long, and only a tight total keeps their number down.
+        total, room = (
+            -1.0,
+            self._unit
+            + 0.2
+            * float(
+                np.median(
+                    self._charges.legs.min(axis=0) + np.partition(self._charges.legs, 2, axis=0)[2]
+                )
+            ),
+        )
+        while total < most_total and floor <= most_total:
+            total = (
+                min(most_total, floor + 1.5 * room)
+                if floor + 2 * room > most_total
+                else floor + room
+            )
+            room = 1.5 * room + 1e-3 * (most_total - floor)
+            yield from self._list(cap, total)
+            if routes := (yield from self._choose(cap, total)):
+                return routes
+        return None
+
+    def _list(self, cap: float, most_total: float) -> Steps[None]:
+        pool = yield from list_routes(
+            self._costs, self._charges, cap, most_total, self._require_all_robots
+        )
+        self._pool = yield from self._sift(pool, cap, most_total)
+        self._cap, self._most_total = cap, most_total
+
+    def _sift(self, pool: Pool, cap: float, most_total: float) -> Steps[Pool]:
+        pool = yield from pool.within(cap, most_total, self._m)
+        if len(pool.costs) > _FIRST_SEARCHED // 5:
+            pool = yield from recharged(pool, self._n, self._m, most_total)
+        pool = yield from pool.within(cap, most_total, self._m)
+        return pool
+
+    def _choose(
+        self, cap: float, most_total: float, any_will_do: bool = False
+    ) -> Steps[Routes | None]:
+        """Search the routes of least charge first: the cheapest plan is likely to be there."""
+        pool = self._pool
+        if (cap, most_total) != (self._cap, self._most_total):
+            pool = yield from self._sift(pool, cap, most_total)
+        count, total = _FIRST_SEARCHED, -1.0
+        while len(pool.costs) and total < most_total:
+            total = most_total
+            if 2 * count < len(pool.costs):
+                total = min(total, pool.floor + float(np.partition(pool.charges, count)[count]))
+            some = yield from pool.within(cap, total, self._m)
+            if len(some.costs) > _MOST_SEARCHED:
+                raise OutOfReach
+            order = np.argsort(some.charges, kind="stable")
+            yield 100 + len(order) / 10
+            cover = Cover(some.only(order), self._twins, self._m, cap)
+            routes = yield from cover.best(total, self._unit, any_will_do)
+            if routes:
+                return routes
+            count *= 3
+        return None
+
+
+def _earlier_twins(costs: Costs) -> Indices:
+    """For each node, the last earlier robot that differs from it in nothing, or -1."""
+    n = costs.task_count
+    twins = np.full(n + costs.robot_count, -1)
+    last: dict[bytes, int] = {}
+    traits = np.column_stack([costs.travel[n:], costs.allowed, costs.ready, costs.pace])
+    for node, key in enumerate(map(np.ndarray.tobytes, traits), n):
+        twins[node], last[key] = last.get(key, -1), node
+    return twins

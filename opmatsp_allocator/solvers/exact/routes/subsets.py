@@ -1,0 +1,116 @@
+"""Dynamic programming over all sets of tasks, for problems with only a few."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from opmatsp_allocator.model import Costs, Routes
+from opmatsp_allocator.solvers.bounds.steps import LEGS_PER_STEP, LEGS_PER_UNIT, Steps
+from opmatsp_allocator.solvers.exact.routes.standing import Standing
+from opmatsp_allocator.solvers.exact.routes.weighing import ROUNDING
+from opmatsp_allocator.solvers.kernels import hot_kernel
+from opmatsp_allocator.travel.distance import Floats
+
+_MOST_TASKS = 13
+_MOST_SPLITS = 8_000_000
+_MOST_ROUTES = 120_000
+
+
+def are_few(costs: Costs) -> bool:
+    n, m = costs.task_count, costs.robot_count
+    return n <= _MOST_TASKS and m * 3**n <= _MOST_SPLITS and m * 2**n <= _MOST_ROUTES
+
+
+class Subsets:
+    """A chooser. A set of tasks is the bits of a number."""
+
+    def __init__(self, costs: Costs, require_all_robots: bool) -> None:
+        n, m = costs.task_count, costs.robot_count
+        self._travel, self._n = costs.travel, n
+        self._onward = np.full((1 << n, n), np.inf)
+        lengths = np.zeros((m, 1 << n))
+        _fill_paths(self._travel, self._onward, lengths)
+        sets, bits = np.arange(1 << n), 1 << np.arange(n)
+        members = (sets[:, None] & bits) > 0
+        driven = costs.pace[:, None] * (lengths + (members * costs.carry).sum(axis=1))
+        self._costs = costs.ready[:, None] + driven + (members * costs.handling).sum(axis=1)
+        if not costs.unrestricted:
+            self._costs[sets & (~costs.allowed * bits).sum(axis=1)[:, None] > 0] = np.inf
+        if require_all_robots:
+            self._costs[:, 0] = np.inf
+
+    def shorten(self, standing: Standing) -> Steps[None]:
+        if routes := (yield from self._best(standing.shortest * ROUNDING, math.inf, False)):
+            standing.raise_bounds(makespan=standing.offer(routes).makespan / ROUNDING)
+
+    def cheapest(self, cap: float, most_total: float) -> Steps[Routes | None]:
+        return self._best(cap, most_total, True)
+
+    def _best(self, cap: float, most: float, summed: bool) -> Steps[Routes | None]:
+        m, sets = self._costs.shape
+        best, taken = np.full((m + 1, sets), np.inf), np.zeros((m, sets), np.int64)
+        best[0, 0] = 0.0
+        step = max(1, LEGS_PER_STEP // 3**self._n)
+        for first in range(0, m, step):
+            work = _add_robots(self._costs, first, min(m, first + step), cap, summed, best, taken)
+            yield 10 + work / LEGS_PER_UNIT
+        if best[m, -1] > most or best[m, -1] == math.inf:
+            return None
+        routes: Routes = [[] for _ in range(m)]
+        left = sets - 1
+        for robot in reversed(range(m)):
+            tasks, node = int(taken[robot, left]), self._n + robot
+            left ^= tasks
+            while tasks:
+                node = int((self._travel[node] + self._onward[tasks]).argmin())
+                routes[robot].append(node)
+                tasks ^= 1 << node
+        return routes
+
+
+@hot_kernel
+def _fill_paths(travel: Floats, onward: Floats, lengths: Floats) -> None:
+    """The shortest way through each set: `onward` from each of its tasks, and from each robot."""
+    n = travel.shape[1]
+    for task in range(n):
+        onward[1 << task, task] = 0.0
+    for tasks in range(1, len(onward)):
+        for node in range(len(travel)):
+            if node >= n or not tasks >> node & 1:
+                least = np.inf
+                for first in range(n):
+                    length = travel[node, first] + onward[tasks, first]
+                    least = length if length < least else least
+                if node < n:
+                    onward[tasks | 1 << node, node] = least
+                else:
+                    lengths[node - n, tasks] = least
+
+
+@hot_kernel
+def _add_robots(
+    costs: Floats,
+    first: int,
+    last: int,
+    cap: float,
+    summed: bool,
+    best: Floats,
+    taken: NDArray[np.int64],
+) -> int:
+    """`best[r, set]` is the least sum, or maximum, of costs at which r robots do the set."""
+    everything, work = costs.shape[1] - 1, 0
+    for robot in range(first, last):
+        for tasks in range(everything + 1):
+            cost, others = costs[robot, tasks], everything ^ tasks
+            done = others if robot else 0
+            while cost <= cap:
+                so_far = best[robot, done]
+                value = so_far + cost if summed else (so_far if so_far > cost else cost)
+                if value < best[robot + 1, done | tasks]:
+                    best[robot + 1, done | tasks], taken[robot, done | tasks] = value, tasks
+                work += 1
+                if not done or robot == len(costs) - 1:
+                    break
+                done = (done - 1) & others
+    return work

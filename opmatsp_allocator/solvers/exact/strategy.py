@@ -1,0 +1,63 @@
+"""Which method is tried on which problem, and in what order."""
+
+import math
+from dataclasses import replace
+
+from opmatsp_allocator.model import Costs, Weights
+from opmatsp_allocator.solvers.bounds.steps import Steps, until
+from opmatsp_allocator.solvers.bounds.units import find_leg_unit
+from opmatsp_allocator.solvers.contract import Run
+from opmatsp_allocator.solvers.exact.flow.travel import Travel
+from opmatsp_allocator.solvers.exact.routes.listing import Charges
+from opmatsp_allocator.solvers.exact.routes.pools import Pools
+from opmatsp_allocator.solvers.exact.routes.standing import Standing
+from opmatsp_allocator.solvers.exact.routes.subsets import Subsets, are_few
+from opmatsp_allocator.solvers.exact.routes.weighing import Chooser, settle
+from opmatsp_allocator.solvers.incumbent import Incumbent
+
+_MOST_NODES_TO_LIST = 400
+_MOST_SETS_EXPECTED = 2e7
+_MOST_TASKS_TO_RELAX = 300
+
+
+def improvement(costs: Costs, run: Run, incumbent: Incumbent) -> Steps[None]:
+    """All that is worth trying, from the most useful on."""
+    if not are_few(costs):
+        travel = Travel(costs, run, incumbent)
+        yield from until(lambda: incumbent.proved, _by_travel(costs, travel))
+        if travel.is_all or not can_list(costs):
+            return
+    standing = Standing(costs, run.weights, incumbent, (yield from find_leg_unit(costs.legs)))
+    if not run.weights.sum_of_cost:
+        standing.raise_bounds(makespan=incumbent.lower_bound / run.weights.makespan * (1 - 1e-15))
+    yield from settle((yield from make_chooser(costs, run, standing)), standing)
+
+
+def can_list(costs: Costs) -> bool:
+    """Whether the sets of as many tasks as a robot does on average are few enough to try."""
+    n, m = costs.task_count, costs.robot_count
+    return n + m <= _MOST_NODES_TO_LIST and math.comb(n, -(-n // m)) <= _MOST_SETS_EXPECTED
+
+
+def make_chooser(costs: Costs, run: Run, standing: Standing) -> Steps[Chooser]:
+    if are_few(costs):
+        return Subsets(costs, run.require_all_robots)
+    by_sum = Weights(1.0, 0.0)
+    incumbent = Incumbent(costs, by_sum, standing.incumbent.routes)
+    travel = Travel(costs, replace(run, weights=by_sum), incumbent)
+    charges = Charges(*(yield from travel.charges()))
+    standing.offer(incumbent.routes)
+    standing.raise_bounds(
+        total=charges.floor, makespan=charges.floor / costs.robot_count * (1 - 1e-15)
+    )
+    return Pools(costs, charges, standing.unit, run.require_all_robots)
+
+
+def _by_travel(costs: Costs, travel: Travel) -> Steps[None]:
+    yield from travel.match()
+    if travel.is_all:
+        yield from travel.patch()
+        yield from travel.minimise()
+    elif costs.task_count <= _MOST_TASKS_TO_RELAX:
+        yield from travel.patch()
+        yield from travel.relax()
