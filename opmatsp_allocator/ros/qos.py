@@ -2,6 +2,7 @@
 
 from collections import OrderedDict
 from collections.abc import Callable
+from functools import wraps
 from typing import Any
 
 from rclpy.node import Node
@@ -51,7 +52,7 @@ class TolerantSubscription:
         self._heard: OrderedDict[tuple[int, int], None] = OrderedDict()
         self._memory = 2 * qos.depth
         # Before Iron, rclpy does not say which publication a message is.
-        receive = self._receive if hasattr(Subscription, "CallbackType") else callback
+        receive = _with_info(self._receive) if hasattr(Subscription, "CallbackType") else callback
 
         def add_best_effort(_event: Any) -> None:
             if len(self._subscriptions) == 1:
@@ -77,3 +78,13 @@ class TolerantSubscription:
         if len(self._heard) > self._memory:
             self._heard.popitem(last=False)
         self._callback(message)
+
+
+def _with_info(callback: Callable[[Any, Any], None]) -> Callable[..., None]:
+    """rclpy picks what to pass by the signature, but its events executor passes one pair."""
+
+    @wraps(callback)
+    def unpacking(*arguments: Any) -> None:
+        callback(*(arguments[0] if len(arguments) == 1 else arguments))
+
+    return unpacking
