@@ -20,8 +20,11 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 LATCHED_STREAM = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 """The same with a little history: the reports of the windows."""
 
-EVENTS = QoSProfile(depth=10_000)
-"""Reliable, with room for a burst: requests, reports and statuses."""
+EVENTS = QoSProfile(depth=5_000)
+"""Reliable, with room for a burst: requests, reports and statuses.
+
+Fast DDS keeps no more by default, and a deeper subscription that fills up hears nothing again.
+"""
 
 SAMPLES = QoSProfile(depth=1_000, reliability=ReliabilityPolicy.BEST_EFFORT)
 """For what many robots repeat anyway. As a subscription it matches every publisher."""

@@ -45,7 +45,7 @@ class Zone:
         self.active = False
         self.frame_id = options.frame_id
         self._node, self._outbox, self._warnings = node, outbox, Warnings(node)
-        self._settings = settings
+        self.settings = settings
         self._requests: list[TaskRequest] = []
         self._plans: deque[Result] = deque()
         self._window_closed_at = time.perf_counter()
@@ -78,14 +78,14 @@ class Zone:
         counts = self.dispatcher.status(self.now).counts
         unfinished = sum(count for state, count in counts.items() if not state.final)
         return (
-            f"{self._settings.mode} mode, {len(self.dispatcher.robot_ids)} robots, "
+            f"{self.settings.mode} mode, {len(self.dispatcher.robot_ids)} robots, "
             f"{unfinished} unfinished tasks, {self.map.name}, "
             + (f"journal {self._journal_path}" if self._journal_path else "no journal")
         )
 
     def configure(self, settings: Settings) -> None:
         self.dispatcher.configure(settings, self.now)
-        self._settings = settings
+        self.settings = settings
 
     def close(self) -> None:
         self.submit_requests()
