@@ -36,6 +36,7 @@
 
   <!-- pip adds the rest; see docs/running-a-fleet.md. -->
   <exec_depend>python3-click</exec_depend>
+  <exec_depend>python3-dateutil</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numba</exec_depend>
   <exec_depend>python3-numpy</exec_depend>

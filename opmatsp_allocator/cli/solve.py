@@ -72,7 +72,9 @@ def solve(
     options.refuse_overwriting(
         [file, values["robots"], values["locations"]], [output, *pictures.values()]
     )
-    traces_front = (pareto or "plot_front" in pictures) and _check_front(solver, goal, values)
+    traces_front = (pareto or "plot_front" in pictures) and _check_front(
+        solver, values["ga_template"]
+    )
     settings = take_solver_options(values, [solver]).get(solver)
 
     from opmatsp_allocator.files import load_problem, saving
@@ -96,18 +98,14 @@ def solve(
         raise click.exceptions.Exit(INTERRUPTED)
 
 
-def _check_front(solver: str, goal: dict[str, Any], values: dict[str, Any]) -> bool:
+def _check_front(solver: str, template: str | None) -> bool:
     """Whether the front takes a run of its own; a multi-objective GA brings one with it."""
-    if solver == "ga" and values["ga_template"] in _FRONT_TEMPLATES:
+    if solver == "ga" and template in _FRONT_TEMPLATES:
         return False
     if solver != "auto":
         raise click.UsageError(
             "A Pareto front needs --solver auto, or --solver ga with --ga-template "
             f"{' or '.join(_FRONT_TEMPLATES)}."
-        )
-    if goal["iterations"] or goal["require_all_robots"]:
-        raise click.UsageError(
-            "The Pareto front of --solver auto takes no --iterations and no --require-all-robots."
         )
     return True
 

@@ -57,7 +57,7 @@ def take_solver_options(values: dict[str, Any], solvers: list[str]) -> dict[str,
 
 
 def solve_in_view(
-    problem: "Problem", solver: str, goal: dict[str, Any], options: object, stop: threading.Event
+    problem: "Problem", solver: str, goal: dict[str, Any], options: Any, stop: threading.Event
 ) -> "Plan":
     """Solve with a progress bar. Ctrl-C sets `stop`, and the best plan so far is returned."""
 
@@ -83,17 +83,16 @@ def solve_in_view(
 def solve_with_front(problem: "Problem", goal: dict[str, Any], stop: threading.Event) -> "Plan":
     """The best plan for the goal, with the Pareto front, both within the goal's time limit."""
     seconds = goal["time_limit"]
-    first = goal | {"time_limit": _OBJECTIVE_SHARE * seconds}
+    first = goal | {"time_limit": seconds and _OBJECTIVE_SHARE * seconds}
     plan = solve_in_view(problem, "auto", first, None, stop)
     if stop.is_set():
         return replace(plan, front=(plan,))
-    began, left = time.perf_counter(), max(0.0, seconds - plan.seconds)
+    began, left = time.perf_counter(), seconds and max(0.0, seconds - plan.seconds)
+    rest = {name: goal[name] for name in goal.keys() - {"objective", "weights", "time_limit"}}
     front = run_in_view(
-        lambda: library.pareto_front(
-            problem, time_limit=left, seed=goal["seed"], interrupt=stop.is_set
-        ),
+        lambda: library.pareto_front(problem, **rest, time_limit=left, interrupt=stop.is_set),
         "Tracing the front",
-        round(left, 1),
+        left and round(left, 1),
         stop,
     )
     weights = goal["weights"] or ((1, 0) if goal["objective"] == "soc" else (0, 1))

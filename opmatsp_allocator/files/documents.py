@@ -4,6 +4,7 @@ YAML's scalars stay text, since only the reader of a field knows whether 007 is 
 """
 
 import json
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -20,6 +21,11 @@ REPEATED = object()
 
 _TOO_DEEP = f"the nesting is deeper than the limit of {MOST_LEVELS} levels"
 _NULLS = ("", "~", "null", "Null", "NULL")
+_JSON_STRING = r'("[^"\\\n]*(?:\\.[^"\\\n]*)*"?)'
+_JSON_EXTRAS = (
+    re.compile(rf"{_JSON_STRING}|//.*|/\*[\s\S]*?(?:\*/|\Z)"),
+    re.compile(rf"{_JSON_STRING}|,(?=\s*[\]}}])"),
+)
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
@@ -38,7 +44,7 @@ def fields_of(pairs: Iterable[tuple[str, Any]]) -> Fields:
 
 def parse_json(text: str) -> Any:
     try:
-        tree = json.loads(text, object_pairs_hook=fields_of)
+        tree = _json_tree(text)
     except json.JSONDecodeError as error:
         where = f"line {error.lineno}, column {error.colno}"
         raise InputError(f"not valid JSON at {where}: {error.msg}") from None
@@ -59,21 +65,33 @@ def parse_json(text: str) -> Any:
     return tree
 
 
+def _json_tree(text: str) -> Any:
+    """JSON that was edited by hand may have comments, and commas after last entries."""
+    try:
+        return json.loads(text, object_pairs_hook=fields_of)
+    except json.JSONDecodeError:
+        for extra in _JSON_EXTRAS:
+            text = extra.sub(lambda found: found[1] or re.sub(".", " ", found[0]), text)
+        return json.loads(text, object_pairs_hook=fields_of)
+
+
 def parse_yaml(text: str) -> Any:
     if len(text) > MOST_YAML_CHARACTERS:
         raise InputError(f"YAML is limited to {MOST_YAML_CHARACTERS >> 20} MiB; use JSON or CSV")
     try:
         return _YamlTree(yaml.parse(text, _LOADER)).only_document()
     except yaml.MarkedYAMLError as error:
-        mark = error.problem_mark
-        where = f" at line {mark.line + 1}, column {mark.column + 1}" if mark else ""
-        cause = error.problem
-        if mark and "\t" in "".join(text.split("\n")[mark.line : mark.line + 1])[: mark.column + 1]:
-            cause = "YAML is indented with spaces, not tabs"
+        cause, where = str(error.problem), ""
+        if "nesting depth" in cause:
+            raise InputError(_TOO_DEEP) from None
+        mark: Any = error.problem_mark
+        if mark is not None:
+            row = mark.line
+            where = f" at line {row + 1}, column {mark.column + 1}"
+            if "".join(text.split("\n")[row : row + 1]).lstrip(" ").startswith("\t"):
+                cause = "YAML is indented with spaces, not tabs"
         raise InputError(f"not valid YAML{where}: {cause}") from None
-    except (yaml.YAMLError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
+    except (yaml.YAMLError, UnicodeError) as error:
         raise InputError(f"not valid YAML: {str(error).splitlines()[0]}") from None
 
 

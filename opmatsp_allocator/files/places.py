@@ -8,6 +8,7 @@ from opmatsp_allocator.files.record import Record, id_names, shown
 from opmatsp_allocator.files.spelling import folded
 from opmatsp_allocator.model import Point
 from opmatsp_allocator.model.entities import checked_point
+from opmatsp_allocator.travel import Distance, Manhattan, PlaceError
 
 # The empty name stands for bare columns called x and y.
 POSITION = ("position", "", "start", "location")
@@ -25,6 +26,10 @@ def place_columns(*names: str) -> list[str]:
 LOCATION_COLUMNS = place_columns("position", "")
 
 
+def spelt(place: Point) -> str:
+    return f"({place[0]:g}, {place[1]:g})"
+
+
 def with_ids(records: list[Record], noun: str) -> Iterator[tuple[str, Record]]:
     """Each record with its id. An id that was used before is a fault."""
     first: dict[str, Record] = {}
@@ -38,7 +43,10 @@ def with_ids(records: list[Record], noun: str) -> Iterator[tuple[str, Record]]:
 class Places:
     """Reads the places of robots and tasks."""
 
-    def __init__(self, named: Mapping[str, Point] | None = None) -> None:
+    def __init__(
+        self, named: Mapping[str, Point] | None = None, distance: Distance | None = None
+    ) -> None:
+        self._distance = distance or Manhattan()
         self._named: dict[str, Point | None] = {}
         self._spellings: dict[str, list[str]] = {}
         self._suggestions = 0
@@ -58,12 +66,18 @@ class Places:
         for name in names:
             axes = (f"{name}_x", f"{name}_y") if name else ("x", "y")
             has_value, has_axes = name and record.has(name), any(map(record.has, axes))
-            if has_value and has_axes:
-                return self._both(record, name, axes)
-            if has_value:
-                return self._value(record, name)
-            if has_axes:
-                return _coordinates(record, axes)
+            if not has_value and not has_axes:
+                continue
+            faults = record.faults
+            point = _coordinates(record, axes) if has_axes else self._value(record, name)
+            if has_value and point and has_axes and record.faults == faults:
+                self._check_label(record, name, point)
+            if point and record.faults == faults:
+                try:
+                    self._distance.check(point)
+                except PlaceError as error:
+                    record.fault(f"{names[0]} {spelt(point)} {error}")
+            return point if record.faults == faults else None
         if required:
             x, y = ("x", "y") if "" in names else (f"{names[0]}_x", f"{names[0]}_y")
             record.missing(f"{names[0]} (or {x} and {y})", tuple(place_columns(*names)))
@@ -77,14 +91,15 @@ class Places:
     def _matches(self, name: str) -> list[str]:
         return [name] if name in self._named else self._spellings.get(folded(name), [])
 
-    def _both(self, record: Record, name: str, axes: tuple[str, str]) -> Point | None:
+    def _check_label(self, record: Record, name: str, point: Point) -> None:
         """Beside coordinates, a name is only a label, unless it is known to be elsewhere."""
-        point, value = _coordinates(record, axes), record.value(name)
+        value = record.value(name)
         if isinstance(value, list | dict) or self._matches(str(value).strip()):
             other = self._value(record, name)
-            if point and other and point != other:
-                record.fault(f"{name} is at {other}, but {axes[0]} and {axes[1]} say {point}")
-        return point
+            if other and other != point:
+                record.fault(
+                    f"{name} is at {spelt(other)}, but {name}_x and {name}_y say {spelt(point)}"
+                )
 
     def _value(self, record: Record, name: str) -> Point | None:
         value = record.value(name)
@@ -92,7 +107,7 @@ class Places:
             return _coordinates(record.record(name), ("x", "y"))
         if isinstance(value, list):
             x, y = record.numbers(name, (2,))
-            return (x, y) if record.ok else None
+            return x, y
         text = "" if value is None else record.as_text(name, value)
         matches = self._matches(text)
         if len(matches) == 1:
@@ -101,7 +116,7 @@ class Places:
             record.fault(f"{name} {shown(text)} could be {' or '.join(map(shown, matches))}")
         elif pair := _PAIR.fullmatch(text[:200]):
             x, y = (record.as_number(name, number) for number in pair.groups())
-            return (x, y) if record.ok else None
+            return x, y
         elif text and self._complete:
             record.fault(f"{name} {shown(text)} {self._why_unknown(text)}")
         return None
@@ -117,6 +132,6 @@ class Places:
         return "is not in the list of locations" + (f"; {shown(close[0])} is" if close else "")
 
 
-def _coordinates(record: Record, axes: tuple[str, str]) -> Point | None:
+def _coordinates(record: Record, axes: tuple[str, str]) -> Point:
     x, y = (record.number(axis) for axis in axes)
-    return (x, y) if record.ok else None
+    return x, y

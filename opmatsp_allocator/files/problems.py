@@ -7,7 +7,7 @@ import numpy as np
 
 from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.files.maps import load_map
-from opmatsp_allocator.files.places import POSITION, Places, place_columns, with_ids
+from opmatsp_allocator.files.places import POSITION, Places, place_columns, spelt, with_ids
 from opmatsp_allocator.files.reading import Reading
 from opmatsp_allocator.files.record import Record, shown
 from opmatsp_allocator.files.spelling import folded
@@ -22,9 +22,8 @@ from opmatsp_allocator.files.tasks import (
     task_records,
 )
 from opmatsp_allocator.files.text import FilePath, name_of
-from opmatsp_allocator.model import Point, Problem, Robot, Task
+from opmatsp_allocator.model import Problem, Robot, Task
 from opmatsp_allocator.model.entities import LARGEST_NUMBER, SLOWEST_SPEED
-from opmatsp_allocator.travel import PlaceError
 from opmatsp_allocator.travel.distance import Floats
 
 if TYPE_CHECKING:
@@ -79,7 +78,8 @@ def _load(path: FilePath, given: Overrides, as_stream: bool) -> tuple[Problem, l
         opened = reading.open(path, "tasks", TASK_COLUMNS)
         top = None if isinstance(opened, list) else opened
         has_matrix = top is not None and top.has("travel")
-        places = None if has_matrix else read_places(reading, top, given.get("locations"))
+        grid = None if has_matrix else _read_map(reading, path, top, given)
+        places = None if has_matrix else read_places(reading, top, given.get("locations"), grid)
         robot_rows, task_rows = _robot_records(reading, path, top, given), task_records(opened)
         if len(robot_rows) > MOST_ROBOTS or (len(task_rows) > MOST_TASKS and not as_stream):
             raise InputError(
@@ -98,9 +98,8 @@ def _load(path: FilePath, given: Overrides, as_stream: bool) -> tuple[Problem, l
             travel = _read_matrix(top, len(task_rows), len(robot_rows))
             if as_stream or given.get("map") or top.has("map"):
                 top.fault(f"a travel matrix does not go with a {'fleet' if as_stream else 'map'}")
-        grid = None if has_matrix else _read_map(path, top, given)
         if grid:
-            _check_places(grid, robot_rows, robots, task_rows, tasks)
+            _check_ways(grid, robot_rows, robots, task_rows, tasks)
     reading.note_unread()
     problem = Problem(
         filter(None, robots), filter(None, tasks), distance=grid, travel=travel, forbidden=forbidden
@@ -180,20 +179,22 @@ def _read_matrix(top: Record, tasks: int, robots: int) -> Floats | None:
     for index, row in enumerate(rows):
         if not isinstance(row, list) or len(row) != tasks:
             found = str(len(row)) if isinstance(row, list) else shown(row)
-            top.fault(f"travel[{index}] needs {tasks} numbers (each task), not {found}")
+            top.fault(f"travel row {index + 1} needs {tasks} numbers (each task), not {found}")
             continue
         matrix[index] = [
             0.0
             if column == index
             else entry
             if type(entry) in (int, float) and 0 <= entry <= LARGEST_NUMBER
-            else top.as_number(f"travel {index}, {column}", entry, least=0)
+            else top.as_number(f"travel row {index + 1}, column {column + 1}", entry, least=0)
             for column, entry in enumerate(row)
         ]
     return matrix
 
 
-def _read_map(path: FilePath, top: Record | None, given: Overrides) -> "OccupancyMap | None":
+def _read_map(
+    reading: Reading, path: FilePath, top: Record | None, given: Overrides
+) -> "OccupancyMap | None":
     settings: dict[str, Any] = {}
     if top:
         settings = {
@@ -208,50 +209,42 @@ def _read_map(path: FilePath, top: Record | None, given: Overrides) -> "Occupanc
         for name, value in (*settings.items(), *given.items())
         if name in _MAP_SETTINGS and value is not None
     }
-    if settings and "map" not in settings:
-        raise InputError(f"{name_of(path)}: there is no map for {' and '.join(settings)}")
-    return load_map(settings.pop("map"), **settings) if settings else None
+    try:
+        if settings and "map" not in settings:
+            raise InputError(f"{name_of(path)}: there is no map for {' and '.join(settings)}")
+        return load_map(settings.pop("map"), **settings) if settings else None
+    except InputError as error:
+        reading.fault(str(error))
+        return None
 
 
-def _check_places(
+def _check_ways(
     grid: "OccupancyMap",
     robot_rows: list[Record],
     robots: list[Robot | None],
     task_rows: list[Record],
     tasks: list[Task | None],
 ) -> None:
-    """Refuse what is off the map or walled in. A map may have several floors, each with robots."""
-
-    def region(row: Record, name: str, place: Point) -> int:
-        try:
-            grid.check(place)
-        except PlaceError as error:
-            row.fault(f"{name} {_spelt(place)} {error}")
-        return grid.region(place)
-
+    """Refuse what is walled in. A map may have several floors, each with robots of its own."""
     starts = [
-        (row, robot.position, region(row, "position", robot.position))
+        (row, robot.position, grid.region(robot.position))
         for row, robot in zip(robot_rows, robots, strict=True)
         if robot and robot.position
     ]
     staffed, used = {number for _, _, number in starts}, set()
     # While a robot is misplaced, or shut in, the fault is not that of the tasks it would serve.
-    all_placed = bool(robots) and len(starts) == len(robots) and 0 not in staffed
+    all_placed = bool(robots) and len(starts) == len(robots)
     all_free = all_placed and not any(grid.in_pocket(place) for _, place, _ in starts)
     for row, task in zip(task_rows, tasks, strict=True):
         if not (task and task.pod and task.target):
             continue
         name = "destination" if task.kind == "move" else "station"
-        pod, target = region(row, "pod", task.pod), region(row, name, task.target)
+        pod, target = grid.region(task.pod), grid.region(task.target)
         used.add(pod)
-        if pod and pod not in staffed and (all_free or (all_placed and grid.in_pocket(task.pod))):
-            row.fault(f"pod {_spelt(task.pod)} is walled in: no robot can reach it")
-        elif pod and target and pod != target:
-            row.fault(f"{name} {_spelt(task.target)} is walled in: there is no way from the pod")
+        if pod not in staffed and (all_free or (all_placed and grid.in_pocket(task.pod))):
+            row.fault(f"pod {spelt(task.pod)} is walled in: no robot can reach it")
+        elif pod != target:
+            row.fault(f"{name} {spelt(task.target)} is walled in: there is no way from the pod")
     for row, place, number in starts:
-        if number and used and number not in used and grid.in_pocket(place):
-            row.fault(f"position {_spelt(place)} is walled in: it can reach no task")
-
-
-def _spelt(place: Point) -> str:
-    return f"({place[0]:g}, {place[1]:g})"
+        if used and number not in used and grid.in_pocket(place):
+            row.fault(f"position {spelt(place)} is walled in: it can reach no task")

@@ -14,7 +14,7 @@ from opmatsp_allocator.files.sheets import Sheet, parse_sheet
 from opmatsp_allocator.files.spelling import DECIMAL_MARKS, Numbers, key_of
 from opmatsp_allocator.files.text import FilePath, log, name_of, read_text
 
-MOST_FAULTS_SHOWN = 200
+MOST_FAULTS_SHOWN = 1_000
 
 _FORMATS = {".json": "json", ".yaml": "yaml", ".yml": "yaml", ".csv": "csv", ".tsv": "csv"}
 _YAML_LIST = re.compile(r"^ ?[\"']?(robots|tasks|locations|image)[\"']? ?:|^- |^---$", re.M | re.I)

@@ -72,7 +72,7 @@ class Record:
     ) -> None:
         self.source = source
         self.where = where
-        self.ok = True
+        self.faults = 0
         self._noun = noun
         self._parent: Record | None = None
         self._fields: dict[str, tuple[str, Any]] = {}
@@ -81,6 +81,10 @@ class Record:
             self._fields[key] = (name, REPEATED if key in self._fields else value)
         self._asked: dict[str, str] = {}
         source.records.append(self)
+
+    @property
+    def ok(self) -> bool:
+        return not self.faults
 
     def fault(self, message: str) -> None:
         """Report a fault, which is shown after the file, the place in it and the record's id."""
@@ -249,7 +253,8 @@ class Record:
 
     def skip(self, *keys: str) -> None:
         """Count these fields as known, without reading them."""
-        self._find(keys, every=True)
+        for key in keys:
+            self._find(key)
 
     def unread(self) -> list[str]:
         """The names of the fields that hold something and that no getter has asked for."""
@@ -303,11 +308,11 @@ class Record:
                 return float(cast(float, number))
         return min(max(0.0, least), most)
 
-    def _find(self, key: Key, every: bool = False) -> tuple[str, Any]:
+    def _find(self, key: Key) -> tuple[str, Any]:
         """The field's name as the file spells it, and its value."""
         for name in _names(key):
             self._asked.setdefault(key_of(name), name)
-            if not every and (found := self._fields.get(key_of(name))):
+            if found := self._fields.get(key_of(name)):
                 return trimmed(found[0]), found[1]
         return _names(key)[0], None
 
@@ -317,7 +322,7 @@ class Record:
         return value is None
 
     def _spoil(self) -> None:
-        self.ok = False
+        self.faults += 1
         if self._parent:
             self._parent._spoil()
 

@@ -19,6 +19,8 @@ _DELIMITERS = ",;\t|"
 # Read after the file's last line. It is a row of its own only if every quote was closed.
 _END = "\uffff"
 _FORMULA_TEXT = re.compile(r'="(.*)"')
+_UNIT = re.compile(r"[(\[]?(|-|[cmk]?m(/[sh])?|m?s|sec|min|h|ft|in|k?g)[)\]]?")
+_TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt):?", re.I)
 
 Row = tuple[int, list[str]]
 
@@ -56,8 +58,16 @@ def parse_sheet(
                 f"it has {len(cells)} cells, but the header has {len(header)}; "
                 f"a value that holds {delimiter!r} needs quotes",
             )
+        elif filled == 1 and all(map(_UNIT.fullmatch, cells)):
+            units = (cell.strip("()[]-") for cell in cells + [""] * len(header))
+            header = [
+                f"{name} ({unit})" if unit else name
+                for name, unit in zip(header, units, strict=False)
+            ]
         else:
             rows.append((number, (cells + [""] * len(header))[: len(header)]))
+    if rows and _TOTAL.fullmatch(rows[-1][1][0]):
+        fault(rows.pop()[0], "this looks like a row of totals; take it out")
     return Sheet(header, rows, delimiter)
 
 

@@ -93,4 +93,6 @@ def _tidy(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
     # A spreadsheet marks a number that it holds as text with an apostrophe.
-    return text.strip().removeprefix("'")
+    text = text.strip().removeprefix("'")
+    # SAP, for one, writes the sign last.
+    return f"-{text[:-1]}" if text.endswith("-") else text

@@ -1,16 +1,16 @@
 """Tasks in users' files, and when each is asked for."""
 
-import re
 from collections.abc import Mapping
-from datetime import datetime, timezone
 from typing import Any, NamedTuple, get_args
 
 from opmatsp_allocator.files.places import LOCATION_COLUMNS, Places, place_columns, with_ids
 from opmatsp_allocator.files.reading import Reading
-from opmatsp_allocator.files.record import Record, shown
+from opmatsp_allocator.files.record import Record
 from opmatsp_allocator.files.text import FilePath
+from opmatsp_allocator.files.times import release_times
 from opmatsp_allocator.fleet.messages import TaskRequest
 from opmatsp_allocator.model import Point, Task, TaskKind
+from opmatsp_allocator.travel import Distance
 
 Locations = FilePath | Mapping[str, Point]
 
@@ -32,8 +32,6 @@ TASK_COLUMNS = (
     "capability",
     "cost",
 )
-
-_TIMESTAMP = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d)?)(?:[.,](\d+))? ?(Z|[+-][\d:]+)?")
 
 
 class TimedTask(NamedTuple):
@@ -75,8 +73,13 @@ def task_records(opened: Record | list[Record]) -> list[Record]:
     return opened.records("tasks", TASK_COLUMNS)
 
 
-def read_places(reading: Reading, top: Record | None, locations: Locations | None) -> Places:
-    places = Places(locations if isinstance(locations, Mapping) else None)
+def read_places(
+    reading: Reading,
+    top: Record | None,
+    locations: Locations | None,
+    distance: Distance | None = None,
+) -> Places:
+    places = Places(locations if isinstance(locations, Mapping) else None, distance)
     records = []
     if locations is not None and not isinstance(locations, Mapping):
         records = reading.table(locations, "locations", LOCATION_COLUMNS)
@@ -115,7 +118,7 @@ def read_task(identifier: str, record: Record, places: Places | None) -> Task | 
 def read_stream(records: list[Record], tasks: list[Task | None]) -> list[TimedTask]:
     """The tasks as requests, with the fields that only a running fleet has a use for."""
     stream = []
-    for record, task, time in zip(records, tasks, _release_times(records), strict=True):
+    for record, task, time in zip(records, tasks, release_times(records), strict=True):
         priority = record.integer("priority", 0, least=-100, most=100)
         pod_id = record.text("pod_id", "")
         if task and task.kind and task.pod:
@@ -132,43 +135,3 @@ def read_stream(records: list[Record], tasks: list[Task | None]) -> list[TimedTa
             )
             stream.append(TimedTask(time, request))
     return sorted(stream, key=lambda timed: timed.release_time)
-
-
-def _release_times(records: list[Record]) -> list[float]:
-    """Seconds as they stand, or timestamps counted from the earliest."""
-    times: list[float | datetime | None] = []
-    first_sort = None
-    for record in records:
-        time = _release_time(record)
-        times.append(time)
-        if time is None:
-            continue
-        sort = "seconds"
-        if isinstance(time, datetime):
-            sort = f"a timestamp {'with' if time.tzinfo else 'without'} a time zone"
-            times[-1] = time.replace(tzinfo=time.tzinfo or timezone.utc)
-        first_sort = first_sort or sort
-        if sort != first_sort:
-            record.fault(f"release_time is {sort}, but the first one is {first_sort}")
-    start = min((time for time in times if isinstance(time, datetime)), default=datetime.min)
-    return [
-        (time - start).total_seconds() if isinstance(time, datetime) else time or 0.0
-        for time in times
-    ]
-
-
-def _release_time(record: Record) -> float | datetime | None:
-    value = record.value("release_time")
-    if not isinstance(value, str) or not re.search(r"[:/]|\d-\d", value):
-        return record.number("release_time", None, least=0)
-    if stamp := _TIMESTAMP.fullmatch(value.strip()):
-        # Python 3.10 takes only six decimals and a zone of the form +01:00.
-        fraction = f".{stamp[2]:0<6.6}" if stamp[2] else ""
-        zone = (stamp[3] or "").replace("Z", "+00").replace(":", "")
-        zone = zone and f"{zone[:3]}:{zone[3:]:0<2}"
-        try:
-            return datetime.fromisoformat(stamp[1] + fraction + zone)
-        except ValueError:
-            pass
-    record.fault(f"release_time must be seconds or like 2025-01-31 08:30:00, not {shown(value)}")
-    return None

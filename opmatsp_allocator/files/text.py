@@ -30,9 +30,10 @@ _LETTER = "À-ÖØ-öø-ÿŒœŠšŽž"
 _SIGN = "€£¥§©®°±²³µ·¼½¾\xd7¿¡"
 _NOT_WESTERN = re.compile(
     f"[^\0-\x7f{_LETTER}{_SIGN}\xa0«»ºª™…•\u2013\u2014\u2018-\u201e]"
-    f"|[{_LETTER}]{{4}}|[{_SIGN}][{_LETTER}]|[a-z{_LETTER}][{_SIGN}][a-z]"
+    f"|[a-z][À-ÖØ-ÞŒŠŽ]|[{_LETTER}]{{4}}|[{_SIGN}][{_LETTER}]|[a-z{_LETTER}][{_SIGN}][a-z]"
     f"|(?<![A-Za-z])[{_LETTER}]{{2,}}(?![A-Za-z{_LETTER}])|(?<![^\\W\\d])[{_LETTER}](?=-?\\d)"
 )
+_SAMPLE = 4 << 20
 _UNREADABLE = re.compile("[\ufffd\ud800-\udfff]")
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
 
@@ -61,7 +62,8 @@ def read_text(path: FilePath, encoding: str | None = None) -> str:
         text = _decode_code_page(data, path)
     if "\0" in text:
         raise InputError("this is not a text file")
-    return text.lstrip("\ufeff").rstrip("\x1a")
+    # No-break spaces come with pasted text, and look like any other.
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\xa0", " ").replace("\u202f", " ")
 
 
 def is_garbled(text: str) -> bool:
@@ -100,8 +102,13 @@ def _marked_encoding(data: bytes) -> str | None:
 
 
 def _decode_code_page(data: bytes, path: FilePath) -> str:
+    mended = data.decode("utf-8", "replace")
+    broken = mended.count("\ufffd")
+    if len(mended) - len(mended.encode("ascii", "ignore")) > 3 * broken:
+        return mended  # It is UTF-8 with a few stray bytes.
     western = data.decode("cp1252", "replace")
-    if "\0" in western or _NOT_WESTERN.search(western):
+    words = {word for word in re.split(r"[\s,;]", western[:_SAMPLE]) if not word.isascii()}
+    if "\0" in western or 4 * sum(bool(_NOT_WESTERN.search(word)) for word in words) > len(words):
         return data.decode("ascii", "replace")
     log.warning("%s: not UTF-8, so read as Windows-1252; --encoding names another", name_of(path))
     return western

@@ -16,7 +16,7 @@ def plot_plan(problem: Problem, plan: Plan) -> Figure:
         return plot_timeline(problem, plan)
     title, panels = headline(problem, plan), RoutePanels(problem, plan)
     figure = new_figure(
-        panels.height + rows_height(len(problem.robots)), title, panels.width, "none"
+        panels.height + rows_height(len(problem.robots)), title, panels.width, by_hand=True
     )
     panels.draw(figure, TITLE_HEIGHT)
     draw_timeline(figure, TITLE_HEIGHT + panels.height, problem, plan)
@@ -29,7 +29,7 @@ def plot_routes(problem: Problem, plan: Plan) -> Figure:
     if problem.travel is not None:
         raise InputError("a problem with a travel matrix has no places to draw routes between")
     title, panels = headline(problem, plan), RoutePanels(problem, plan)
-    figure = new_figure(panels.height, title, panels.width, "none")
+    figure = new_figure(panels.height, title, panels.width, by_hand=True)
     panels.draw(figure, TITLE_HEIGHT)
     return figure
 
@@ -37,6 +37,6 @@ def plot_routes(problem: Problem, plan: Plan) -> Figure:
 @styled()
 def plot_timeline(problem: Problem, plan: Plan) -> Figure:
     """A row for each robot, with its tasks and the empty travel between them."""
-    figure = new_figure(rows_height(len(problem.robots)), headline(problem, plan), layout="none")
+    figure = new_figure(rows_height(len(problem.robots)), headline(problem, plan), by_hand=True)
     draw_timeline(figure, TITLE_HEIGHT, problem, plan)
     return figure

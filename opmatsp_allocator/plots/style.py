@@ -51,10 +51,10 @@ def styled() -> Iterator[None]:
         yield
 
 
-def new_figure(
-    height: float, title: str, width: float = WIDTH, layout: str = "constrained"
-) -> Figure:
-    figure = Figure(figsize=(width, height + TITLE_HEIGHT), layout=layout)
+def new_figure(height: float, title: str, width: float = WIDTH, by_hand: bool = False) -> Figure:
+    figure = Figure(
+        figsize=(width, height + TITLE_HEIGHT), layout=None if by_hand else "constrained"
+    )
     heading = figure.suptitle(title, fontsize=11)
     heading.set_y(1 - 0.1 / figure.get_figheight())
     return figure

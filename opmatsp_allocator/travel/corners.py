@@ -30,7 +30,7 @@ _BLOCKED, _PLAIN = -2, -1
 _EAST, _WEST, _NORTH, _SOUTH = range(4)
 
 # The kernels make no arrays, and so can skip the reference counts of those that they are given.
-_kernel = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+_kernel = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
 
 
 class Floor(NamedTuple):
@@ -159,7 +159,7 @@ def _look_around(floor: Floor, cell: int, as_edges: bool, sight: Sight) -> int:
         while True:
             clear = np.int64(floor.clear[at, compass])
             if clear < reach:
-                reach = clear
+                reach = int(clear)
                 stop = kind[at + (clear + 1) * ray]
                 if stop >= 0 and (step > 0 or owns_first_ray):
                     sight.corner[count] = stop
@@ -211,17 +211,17 @@ def _search(
     bucket = farthest = 0
     while True:
         for edge in range(first, last):
-            node = np.uint32(ends[edge])
+            end = np.uint32(ends[edge])
             length = distance + lengths[edge]
-            if length < field[node]:
-                field[node] = length
+            if length < field[end]:
+                field[end] = length
                 farthest = max(farthest, length // STRAIGHT)
-                before, after = queue[node, 0], queue[node, 1]
+                before, after = queue[end, 0], queue[end, 1]
                 queue[before, 1], queue[after, 0] = after, before
                 head = corners + ((length // STRAIGHT) & last_bucket)
                 after = queue[head, 1]
-                queue[node, 0], queue[node, 1] = head, after
-                queue[head, 1] = queue[after, 0] = node
+                queue[end, 0], queue[end, 1] = head, after
+                queue[head, 1] = queue[after, 0] = end
         head = corners + (bucket & last_bucket)
         while queue[head, 1] == head:
             bucket += 1
