@@ -1,0 +1,73 @@
+"""The ways in which a NavigateToPose goal can end, and what is done about each."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from action_msgs.msg import GoalStatus
+
+# The codes of FollowPath and ComputePathToPose, which NavigateToPose passes on.
+ERROR_TEXTS = {
+    0: "it gave no error code; a transform may be missing",
+    100: "the controller failed",
+    101: "the controller is not configured",
+    102: "the controller lacks a transform",
+    103: "the path is invalid",
+    104: "the controller ran out of patience",
+    105: "the robot made no progress",
+    106: "the controller found no safe motion",
+    107: "the controller timed out",
+    200: "the planner failed",
+    201: "the planner is not configured",
+    202: "the planner lacks a transform",
+    203: "the robot is outside the map",
+    204: "the goal is outside the map",
+    205: "the robot stands on an obstacle",
+    206: "the goal is occupied",
+    207: "the planner timed out",
+    208: "there is no path",
+}
+# Waiting does not change a map's extent or a configuration.
+LASTING_ERRORS = frozenset({101, 201, 203, 204})
+
+
+class Policy(Enum):
+    DONE = auto()
+    RETRY = auto()
+    """Send the goal again, once Nav2 is active and no other client's goal is running."""
+    GIVE_UP = auto()
+
+
+@dataclass(frozen=True)
+class Ending:
+    policy: Policy
+    reason: str = ""
+
+
+ARRIVED = Ending(Policy.DONE)
+REJECTED = Ending(Policy.RETRY, "Nav2 rejected the goal")
+UNANSWERED = Ending(Policy.RETRY, "Nav2 did not answer the goal")
+LOST = Ending(Policy.RETRY, "Nav2 went down during the goal")
+PREEMPTED = Ending(Policy.RETRY, "another client's goal pre-empted ours")
+# Someone stopped the robot on purpose, so the goal is not sent again.
+CANCELLED = Ending(Policy.GIVE_UP, "another client cancelled the goal")
+
+
+def timed_out(seconds: float) -> Ending:
+    return Ending(Policy.GIVE_UP, f"the goal was not reached within {seconds:g} s")
+
+
+def ending_of(status: int, result: object, displaced: bool) -> Ending:
+    """What a final status means. `displaced` is whether another goal came after ours."""
+    if status == GoalStatus.STATUS_SUCCEEDED:
+        return ARRIVED
+    if status == GoalStatus.STATUS_CANCELED:
+        return CANCELLED
+    if status != GoalStatus.STATUS_ABORTED:
+        return LOST
+    # Humble's result has neither field.
+    code, message = getattr(result, "error_code", 0), getattr(result, "error_msg", "")
+    if code == 0 and displaced:
+        return PREEMPTED
+    text = message or ERROR_TEXTS.get(code, "its log tells why")
+    policy = Policy.GIVE_UP if code in LASTING_ERRORS else Policy.RETRY
+    return Ending(policy, f"Nav2 aborted the goal: {text}" + (f" (code {code})" if code else ""))

@@ -1,0 +1,103 @@
+"""Drives one leg at a time: waits for Nav2, sends the goal, and applies the policy to its end."""
+
+import math
+from dataclasses import dataclass
+
+from geometry_msgs.msg import PoseStamped
+from rclpy.node import Node
+
+from opmatsp_allocator.ros.executor import endings
+from opmatsp_allocator.ros.executor.calls import Outcome
+from opmatsp_allocator.ros.executor.endings import Ending, Policy
+from opmatsp_allocator.ros.executor.goals import GoalClient
+from opmatsp_allocator.ros.executor.nav2_state import Nav2State
+from opmatsp_allocator.ros.executor.settings import ExecutorSettings
+
+OTHER_CLIENT = "another client's goal is driving the robot"
+# A service seems to vanish for a moment whenever DDS finds or loses another server of that name.
+DISCOVERY_GRACE = 1.0
+
+
+@dataclass
+class _Leg:
+    pose: PoseStamped
+    send_at: float
+    sent: bool = False
+    attempts: int = 0
+
+
+class Navigator:
+    def __init__(self, node: Node, settings: ExecutorSettings) -> None:
+        self._log = node.get_logger()
+        self._settings = settings
+        self._state = Nav2State(node, settings.nav2_state_service, settings.response_timeout)
+        self._goals = GoalClient(node, settings)
+        self._leg: _Leg | None = None
+        self._was_up = self._connected = False
+        self._connected_at = -math.inf
+
+    def fault(self) -> str:
+        """Why no goal can be sent now, if none can."""
+        return self._nav2_fault() or (OTHER_CLIENT if self._goals.other_client_drives else "")
+
+    def start(self, pose: PoseStamped, now: float) -> None:
+        self._leg = _Leg(pose, send_at=now)
+
+    def stop(self, now: float) -> None:
+        self._goals.abandon(now)
+        self._leg = None
+
+    def poll(self, now: float) -> Outcome | None:
+        """Call this often, with or without a leg. Returns a leg's outcome, once."""
+        self._state.poll(now)
+        ending = self._goals.poll(now)
+        if self._goals.connected:
+            self._connected_at = now
+        self._connected = now < self._connected_at + DISCOVERY_GRACE
+        up, leg = not self._nav2_fault(), self._leg
+        if self._was_up and not up:
+            self._goals.forget_other_clients()
+        self._was_up = up
+        if leg is None:
+            return None
+        if leg.sent and ending is None and not up:
+            self._goals.abandon(now)
+            ending = endings.LOST
+        outcome = None
+        if ending:
+            outcome = self._apply_policy(leg, ending, now)
+        elif not leg.sent:
+            outcome = self._send_when_due(leg, now)
+        if outcome:
+            self._leg = None
+        return outcome
+
+    def _nav2_fault(self) -> str:
+        if self._state.fault or self._connected:
+            return self._state.fault
+        return f"Nav2 is not up: nothing serves {self._goals.name}"
+
+    def _send_when_due(self, leg: _Leg, now: float) -> Outcome | None:
+        waited = now - leg.send_at
+        if fault := self.fault():
+            settings = self._settings
+            patience = settings.goal_timeout if fault == OTHER_CLIENT else settings.nav2_timeout
+            if waited >= patience:
+                return Outcome(False, f"{fault}, after a wait of {patience:g} s")
+        elif waited >= 0 and not self._state.in_doubt and self._goals.settled(now):
+            leg.sent = True
+            leg.attempts += 1
+            self._goals.send(leg.pose, now)
+        return None
+
+    def _apply_policy(self, leg: _Leg, ending: Ending, now: float) -> Outcome | None:
+        if ending.policy is Policy.DONE:
+            return Outcome(True)
+        self._state.doubt()
+        if ending.policy is Policy.GIVE_UP or leg.attempts > self._settings.goal_retries:
+            tries = f", after {leg.attempts} attempts" if leg.attempts > 1 else ""
+            return Outcome(False, ending.reason + tries)
+        self._log.warning(f"{ending.reason}; it will be sent again")
+        leg.sent = False
+        leg.send_at = now + self._settings.retry_delay
+        return None

@@ -1,0 +1,41 @@
+"""What the executor forwards to the allocator: the robot's pose and its battery's level."""
+
+import math
+
+from geometry_msgs.msg import Pose as PoseMessage
+from rclpy.node import Node
+from sensor_msgs.msg import BatteryState
+
+from opmatsp_allocator.files.fleet_file import Pose
+from opmatsp_allocator.ros.executor.poses import pose_of
+from opmatsp_allocator.ros.executor.settings import ExecutorSettings
+from opmatsp_allocator.ros.pose_topics import PoseSubscription
+from opmatsp_allocator.ros.qos import NEWEST
+from opmatsp_allocator.ros.running import wall_timer
+from opmatsp_allocator.ros.warnings import Warnings
+
+# Some drivers report a full battery as slightly more than 1.
+HIGHEST_LEVEL = 1.05
+
+
+class Sensors:
+    def __init__(self, node: Node, settings: ExecutorSettings) -> None:
+        self.pose: Pose | None = None
+        self.battery = math.nan
+        self._warnings = Warnings(node)
+        poses = PoseSubscription(node, "", settings.pose_source, settings.frame_id, self._on_pose)
+        wall_timer(node, 1.0, poses.look_for_latched)
+        self._battery_topic = node.resolve_topic_name("battery_state")
+        node.create_subscription(BatteryState, "battery_state", self._on_battery, NEWEST)
+
+    def _on_pose(self, message: PoseMessage) -> None:
+        self.pose = pose_of(message)
+
+    def _on_battery(self, message: BatteryState) -> None:
+        level = message.percentage
+        if math.isnan(level) or 0.0 <= level <= HIGHEST_LEVEL:
+            self.battery = min(level, 1.0)
+        else:
+            self.battery = math.nan
+            text = f"ignoring {self._battery_topic}: percentage must be from 0 to 1, not {level:g}"
+            self._warnings.warn("battery", text)

@@ -1,0 +1,75 @@
+"""The executor's ROS parameters."""
+
+from dataclasses import dataclass
+
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.expand_topic_name import expand_topic_name
+from rclpy.validate_full_topic_name import validate_full_topic_name
+
+from opmatsp_allocator.errors import InputError
+from opmatsp_allocator.ros.parameters import setting
+from opmatsp_allocator.ros.pose_topics import POSE_TYPES
+
+_HOOK = "The HandlePod or Trigger service that {}. Left empty, the executor waits for {}."
+_NAMES = (
+    "allocator_namespace",
+    "nav2_action",
+    "nav2_state_service",
+    "lift_service",
+    "lower_service",
+    "station_service",
+)
+_DAY = 86_400.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExecutorSettings:
+    robot_id: str = setting("", "Left empty, the last part of the node's namespace.")
+    allocator_namespace: str = setting(
+        "", "Left empty, the node's namespace without the robot's id."
+    )
+    fleet_file: str = setting("", "Gives the robot's profile, and the headings at fixed places.")
+    record_folder: str = setting(
+        "", "Where the robot's record is kept. Left empty, under the ROS home."
+    )
+    frame_id: str = setting("map", "The frame of goals and poses.")
+    pose_source: str = setting("amcl_pose", "The topic that has the robot's pose.", *POSE_TYPES)
+    heartbeat_period: float = setting(0.5, "Seconds between heartbeats.", 0.05, 60.0)
+
+    nav2_action: str = setting("navigate_to_pose", "The NavigateToPose action.")
+    nav2_state_service: str = setting(
+        "bt_navigator/get_state", "Tells whether Nav2 is active. Left empty, nobody is asked."
+    )
+    behavior_tree: str = setting("", "Sent with each goal. Left empty, Nav2 uses its default.")
+    goal_timeout: float = setting(600.0, "Seconds in which a goal must be reached.", 0.1, _DAY)
+    goal_retries: int = setting(2, "How often a failed goal is sent again.", 0, 100)
+    retry_delay: float = setting(2.0, "Seconds before a failed goal is sent again.", 0.0, _DAY)
+    response_timeout: float = setting(5.0, "Seconds in which Nav2 must answer.", 0.1, _DAY)
+    nav2_timeout: float = setting(
+        60.0, "Seconds that a drive waits for Nav2 to be active again.", 0.1, _DAY
+    )
+
+    lift_service: str = setting("", _HOOK.format("lifts a pod", "the allocator's lift_time"))
+    lower_service: str = setting("", _HOOK.format("lowers a pod", "the allocator's lower_time"))
+    station_service: str = setting(
+        "", _HOOK.format("does a station's work", "the task's service_time")
+    )
+    hook_timeout: float = setting(
+        120.0, "Seconds that a service may take beyond the work's expected time.", 0.1, _DAY
+    )
+    repeat_station_work: bool = setting(
+        False, "Whether station_service may be called again for a task after a restart."
+    )
+
+    def __post_init__(self) -> None:
+        if not self.nav2_action:
+            raise InputError("nav2_action cannot be empty")
+        for parameter in _NAMES:
+            name = getattr(self, parameter)
+            if parameter == "allocator_namespace":
+                name = name.strip("/")
+            try:
+                if name:
+                    validate_full_topic_name(expand_topic_name(name, "node", "/"))
+            except (InvalidTopicNameException, ValueError):
+                raise InputError(f"{parameter} is not a valid ROS name: {name!r}") from None
