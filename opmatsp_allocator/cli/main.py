@@ -20,6 +20,13 @@ COMMANDS = {
     "solve": ("opmatsp_allocator.cli.solve:solve", "Allocate a file's tasks to its robots."),
     "compare": ("opmatsp_allocator.cli.compare:compare", "Set the solvers side by side."),
     "generate": ("opmatsp_allocator.cli.generate:generate", "Make a random problem."),
+    "submit": ("opmatsp_allocator.cli.operate.submit:submit", "Send tasks to a running fleet."),
+    "tasks": ("opmatsp_allocator.cli.operate.listing:tasks", "List or watch its tasks."),
+    "robots": ("opmatsp_allocator.cli.operate.listing:robots", "List or watch its robots."),
+    "cancel": ("opmatsp_allocator.cli.operate.orders:cancel", "Cancel a task."),
+    "resolve": ("opmatsp_allocator.cli.operate.orders:resolve", "Decide on a stranded pod."),
+    "disable": ("opmatsp_allocator.cli.operate.orders:disable", "Take a robot out of service."),
+    "enable": ("opmatsp_allocator.cli.operate.orders:enable", "Put a robot back in service."),
 }
 
 INTERRUPTED = 130

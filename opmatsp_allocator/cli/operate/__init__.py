@@ -1,0 +1,1 @@
+"""A fleet operator's commands, which talk to a running allocator."""
