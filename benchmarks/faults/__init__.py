@@ -1,0 +1,1 @@
+"""Real processes over DDS under seeded faults, judged by the robots' own records."""

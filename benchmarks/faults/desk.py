@@ -1,0 +1,108 @@
+"""The people's part in a run: a client that submits the tasks, and an operator."""
+
+import random
+import threading
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+
+from benchmarks.faults.scenario import Scenario
+from benchmarks.programs import Program
+from opmatsp_allocator.errors import AllocatorError
+from opmatsp_allocator.fleet.messages import Code, Decision, Health, Phase, TaskState, TaskStatus
+from opmatsp_allocator.ros.client import AllocatorClient, NoAnswer
+from opmatsp_allocator.ros.step_log import read_steps
+
+_ROUND_SECONDS = 0.25
+_BACKLOG_FOR_A_ROBOT = 4
+_REPEATED_SHARE = 0.2
+
+
+class Desk:
+    """Works on a thread of its own. It keeps the allocator supplied, and like a real client never
+    submits a task again because it was not done: an acknowledged task is the allocator's."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        programs: Mapping[str, Program],
+        records: Path,
+        say: Callable[[str], None],
+    ) -> None:
+        self.accepted: list[str] = []
+        self.unfinished: list[TaskStatus] = []
+        self.silent: set[str] = set()
+        self.decisions = 0
+        self.idle_rounds = 0
+        """In a row, in which all tasks were submitted and the allocator had none left."""
+        self.lock = threading.Lock()
+        self.held: set[str] = set()
+        """Dead robots that must not start while the operator takes their pods off."""
+        self._scenario, self._programs, self._records, self._say = scenario, programs, records, say
+        self._chance = random.Random(scenario.seed)
+        self._closing = threading.Event()
+        self._pool = ThreadPoolExecutor(1, "desk")
+        self._work = self._pool.submit(self._run)
+
+    def check(self) -> None:
+        """Raise what has ended its thread, if anything."""
+        if self._work.done():
+            self._work.result()
+
+    def close(self) -> None:
+        self._closing.set()
+        self._pool.shutdown()
+
+    def _run(self) -> None:
+        with AllocatorClient(timeout=2.0) as client:
+            while not self._closing.wait(_ROUND_SECONDS):
+                with suppress(NoAnswer):
+                    self._round(client)
+
+    def _round(self, client: AllocatorClient) -> None:
+        robots = client.robots()
+        self.silent = {robot.robot_id for robot in robots if robot.health is Health.SILENT}
+        if not self.accepted and any(robot.health is not Health.OK for robot in robots):
+            return
+        self.unfinished = client.tasks()
+        idle = not self.unfinished and len(self.accepted) == len(self._scenario.tasks)
+        self.idle_rounds = self.idle_rounds + 1 if idle else 0
+        self._decide(client)
+        self._submit(client)
+
+    def _submit(self, client: AllocatorClient) -> None:
+        tasks, first = self._scenario.tasks, len(self.accepted)
+        room = _BACKLOG_FOR_A_ROBOT * len(self._scenario.robots) - len(self.unfinished)
+        new = tasks[first : first + max(0, room)]
+        if not new:
+            return
+        # As if the answer to the last request had been lost.
+        again = tasks[first - 1 : first] if self._chance.random() < _REPEATED_SHARE else []
+        for reply in client.submit(again + new)[len(again) :]:
+            if reply.code is Code.NOT_ACTIVE:
+                return
+            if not reply.ok:
+                raise AllocatorError(f"{reply.task_id} was refused: {reply.reason}")
+            self.accepted.append(reply.task_id)
+
+    def _decide(self, client: AllocatorClient) -> None:
+        """The operator takes a pod only off a robot that is dead or has given up. One that is
+        paused or cut off still moves its pod, and is left to finish."""
+        asking = [task for task in self.unfinished if task.state is TaskState.NEEDS_OPERATOR]
+        with self.lock:
+            self.held = {task.robot_id for task in asking if self._programs[task.robot_id].killed}
+        for task in asking:
+            if task.robot_id in self.held or task.phase is Phase.STRANDED:
+                decision = Decision.DONE if self._work_was_done(task) else Decision.RETRY
+                if client.resolve(task.task_id, decision).ok:
+                    self.decisions += 1
+                    self._say(f"operator: {task.task_id} on {task.robot_id}: {decision.name}")
+
+    def _work_was_done(self, task: TaskStatus) -> bool:
+        """What the operator sees at that one robot."""
+        return any(
+            step["does_the_work"]
+            for step in read_steps(self._records)
+            if (step["robot_id"], step["task_id"]) == (task.robot_id, task.task_id)
+        )
