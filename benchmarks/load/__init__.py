@@ -1,0 +1,1 @@
+"""The allocator under a large fleet's load, over real DDS."""
