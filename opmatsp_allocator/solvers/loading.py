@@ -49,7 +49,7 @@ def _warm_up(solver: str) -> None:
         module_of("search").solve(costs, run)
     if solver != "nearest":
         module_of("search.completion").completed(costs, run.weights, [[], [], []])
-    if solver == "exact":
+    if solver in ("auto", "exact"):
         module_of("exact").warm_up()
 
 
