@@ -40,3 +40,5 @@
     # battery_reserve: 0.05
     # battery_low: 0.2
     # battery_charged: 0.9
+
+# The executors' parameters go under /**/nav2_executor; docs/nav2-and-gazebo.md lists them.

@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import time
+from contextlib import suppress
 
 import pytest
 import rclpy
@@ -23,7 +24,9 @@ class Process:
     def __init__(self, command, variables, log):
         self._log = log
         with log.open("wb") as file:
-            self.popen = processes.start(command, variables, stdout=file, stderr=subprocess.STDOUT)
+            self.popen = processes.start(
+                command, variables, stdout=file, stderr=subprocess.STDOUT, start_new_session=True
+            )
 
     @property
     def output(self):
@@ -117,6 +120,9 @@ class Domain:
     def close(self):
         processes.stop(process.popen for process in self._processes)
         for process in self._processes:
+            # `ros2 launch` leaves its children behind on SIGTERM.
+            with suppress(ProcessLookupError):
+                os.killpg(process.popen.pid, signal.SIGKILL)
             print(f"--- {process.popen.args[0]}\n{process.output}")
         self._executor.shutdown()
         for node in self._nodes:

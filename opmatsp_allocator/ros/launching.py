@@ -83,5 +83,5 @@ def allocator_node(**parameters: Any) -> OpaqueFunction:
 
 def respawn_argument() -> DeclareLaunchArgument:
     """For the launch files whose allocator keeps its journal from run to run."""
-    meaning = "Whether an allocator that dies is started again, to go on from its journal."
+    meaning = "Whether a node that dies is started again, to go on from what it stored."
     return DeclareLaunchArgument("use_respawn", default_value="false", description=meaning)

@@ -67,6 +67,8 @@ def start(
     """Start a process. On Linux it cannot outlive the thread that started it."""
 
     def end_with_parent() -> None:
+        # A shell's background job hands down an ignored SIGINT.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
         if _prctl:
             _prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 

@@ -56,13 +56,15 @@ def read_steps(folder: Path) -> list[dict[str, Any]]:
 def executions(folder: Path) -> Counter[str]:
     """How often each task's work was done: a service, or a pod's delivery to its destination.
 
-    A robot that restarts may lower a pod that is already down, which delivers nothing again.
+    A robot that restarts may lower a pod that is already down, which is no new delivery.
     """
     counts: Counter[str] = Counter()
     deliveries = set()
     for step in read_steps(folder):
         delivery = step["robot_id"], step["task_id"], step["ticket"]
-        if step["does_the_work"] and delivery not in deliveries:
+        if step["action"] == Action.LIFT.value:
+            deliveries.discard(delivery)
+        elif step["does_the_work"] and delivery not in deliveries:
             counts[step["task_id"]] += 1
             if step["action"] == Action.LOWER.value:
                 deliveries.add(delivery)
