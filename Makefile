@@ -1,7 +1,7 @@
 # Each target sets up what it needs on first use; see scripts/run.
 export PYTHON ?= python3
 
-.PHONY: demo test lint clean faults load
+.PHONY: demo test lint clean faults load bench paper
 
 demo:
 	@scripts/run python -m opmatsp_allocator.ros.demo
@@ -19,6 +19,20 @@ faults:
 
 load:
 	@scripts/run python -m benchmarks.load $(ARGS)
+
+bench: export OPMATSP_DATA ?= $(wildcard ../shared/data)
+bench: .venv-bench/ready
+	@.venv-bench/bin/python -m benchmarks.solvers $(if $(SEED),--seed $(SEED)) $(ARGS)
+
+paper: .venv-bench/ready
+	@.venv-bench/bin/python -m benchmarks.paper $(if $(SEED),--seed $(SEED)) $(ARGS)
+
+# The solvers need no ROS, and their peers' requirements must not disturb its NumPy.
+.venv-bench/ready: pyproject.toml benchmarks/requirements.txt
+	@echo "Installing the solvers and their peers into .venv-bench ..." >&2
+	@$(PYTHON) -m venv .venv-bench
+	@.venv-bench/bin/python -m pip install -q -e ".[ga,gurobi]" -r benchmarks/requirements.txt >&2
+	@touch $@
 
 clean:
 	rm -rf .venv .venv-* .venv.lock

@@ -1,0 +1,1 @@
+"""Our solvers and their peers side by side, against the project's targets."""
