@@ -7,7 +7,16 @@ import sys
 import pytest
 from brute_force import all_outcomes, optimum, random_problem
 
-from opmatsp_allocator import InfeasibleError, InputError, Problem, Robot, SolverError, Task, solve
+from opmatsp_allocator import (
+    InfeasibleError,
+    InputError,
+    Problem,
+    Robot,
+    SolverError,
+    Task,
+    load_problem,
+    solve,
+)
 from opmatsp_allocator.model import Weights, costs_of, score
 from opmatsp_allocator.model.recipe import uniform_problem
 from opmatsp_allocator.solvers import ilp
@@ -59,6 +68,14 @@ def test_agrees_with_brute_force(backend, weights):
         best = model_alone(problem, backend, weights)
         assert best.objective == pytest.approx(optimum(problem, weights), rel=1e-12), seed
         assert best.proved, seed
+
+
+def test_the_whole_solver_agrees_with_brute_force(backend):
+    for seed in range(70, 82):
+        problem, weights = random_problem(seed), WEIGHTS[seed % 3]
+        plan = solve_ilp(problem, backend, weights=weights, seed=seed)
+        assert plan.objective == pytest.approx(optimum(problem, weights), rel=1e-12), seed
+        assert plan.optimal and plan.lower_bound == plan.objective, seed
 
 
 def test_the_papers_rule_agrees_with_brute_force(backend):
@@ -154,8 +171,6 @@ def test_the_warm_start_is_kept_until_it_is_beaten(backend):
 
 
 def test_reaches_the_published_sums_of_cost(backend, public_data):
-    from opmatsp_allocator.files import load_problem
-
     with (public_data / "paper_sizes/optima.csv").open() as file:
         rows = [row for row in csv.DictReader(file) if row["instance"].startswith("3x10")]
     assert len(rows) == 3

@@ -55,7 +55,8 @@ def _close_gap(
 ) -> None:
     while not best.proved and budget.nodes > 0 and not run.should_stop():
         attempt = Attempt(costs, run, best, budget, longest)
-        backend(attempt)
+        if not attempt.is_stopped():
+            backend(attempt)
         if not attempt.outgrown:
             return
 
