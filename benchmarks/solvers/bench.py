@@ -82,7 +82,7 @@ class Bench:
         """Each named peer's plan for its problem, scored by the function that scores ours."""
         if not self.with_peers:
             return [Theirs(np.nan) for _ in asked]
-        answers = run_peers([(name, self._job(problem, objective)) for name, problem in asked])
+        answers = run_peers([(name, self.job(problem, objective)) for name, problem in asked])
         return [
             Theirs(value_of(score(costs_of(problem), answer.routes), objective), answer.seconds)
             if answer
@@ -117,7 +117,7 @@ class Bench:
                 for row in csv.DictReader(file)
             }
 
-    def _job(self, problem: Problem, objective: str) -> Job:
+    def job(self, problem: Problem, objective: str) -> Job:
         costs = costs_of(problem)
         travel, own = (np.rint(each).astype(np.int64) for each in (costs.travel, costs.carry))
         seconds = PEER_SECONDS * self.time_factor
