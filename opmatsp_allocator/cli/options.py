@@ -81,9 +81,7 @@ def _whole(ctx: click.Context, param: click.Parameter, value: str | None) -> int
 
 
 spelling_options = together(
-    click.option(
-        "--encoding", metavar="NAME", help="The code page of files that are not UTF-8: cp1251."
-    ),
+    click.option("--encoding", metavar="NAME", help="Of files that are not UTF-8, such as cp1251."),
     click.option(
         "--decimal",
         type=click.Choice(("point", "comma")),
@@ -161,7 +159,7 @@ goal_options = together(
         "--workers",
         type=click.IntRange(1, 1024),
         metavar="N",
-        help="Threads to use.  [default: all cores]",
+        help="Threads to use.  [default: one a core, up to 8]",
     ),
 )
 GOAL = (

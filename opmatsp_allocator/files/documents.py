@@ -13,6 +13,7 @@ import yaml
 from opmatsp_allocator.errors import InputError
 
 MOST_LEVELS = 32
+MOST_JSON_BRACKETS = 2_000_000
 MOST_YAML_CHARACTERS = 8 << 20
 MOST_YAML_VALUES = 2_000_000
 
@@ -43,6 +44,10 @@ def fields_of(pairs: Iterable[tuple[str, Any]]) -> Fields:
 
 
 def parse_json(text: str) -> Any:
+    if text.count("[") + text.count("{") > MOST_JSON_BRACKETS:
+        raise InputError(
+            f"the file is beyond the limit of {MOST_JSON_BRACKETS:,} lists and objects"
+        )
     try:
         tree = _json_tree(text)
     except json.JSONDecodeError as error:

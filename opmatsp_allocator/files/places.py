@@ -51,6 +51,7 @@ class Places:
         self._spellings: dict[str, list[str]] = {}
         self._suggestions = 0
         self._complete = True
+        self._names_look_like_pairs = False
         for name, point in (named or {}).items():
             self._add(name, checked_point(point, f"location {name!r}"))
 
@@ -87,6 +88,7 @@ class Places:
         if name not in self._named:
             self._spellings.setdefault(folded(name), []).append(name)
         self._named[name] = point
+        self._names_look_like_pairs |= _PAIR.fullmatch(name[:200]) is not None
 
     def _matches(self, name: str) -> list[str]:
         return [name] if name in self._named else self._spellings.get(folded(name), [])
@@ -114,7 +116,7 @@ class Places:
             return self._named[matches[0]]
         if matches:
             record.fault(f"{name} {shown(text)} could be {' or '.join(map(shown, matches))}")
-        elif pair := _PAIR.fullmatch(text[:200]):
+        elif (pair := _PAIR.fullmatch(text[:200])) and not self._names_look_like_pairs:
             x, y = (record.as_number(name, number) for number in pair.groups())
             return x, y
         elif text and self._complete:

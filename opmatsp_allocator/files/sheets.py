@@ -13,6 +13,7 @@ from opmatsp_allocator.files.text import trimmed
 
 MOST_ENTRIES = 200_000
 MOST_COLUMNS = 1_000
+MOST_CELLS = 5_000_000
 MOST_TITLE_ROWS = 100
 
 _DELIMITERS = ",;\t|"
@@ -40,6 +41,8 @@ def parse_sheet(
 
     A row that cannot be split into the columns is left out, and reported to `fault`.
     """
+    if max(map(text.count, _DELIMITERS)) + max(map(text.count, "\r\n")) > MOST_CELLS:
+        raise InputError(f"the file has more than the limit of {MOST_CELLS:,} cells")
     delimiter, header_number, header = _find_header(text, ids, columns)
     if len(header) > MOST_COLUMNS:
         raise InputError(f"the header has more than the limit of {MOST_COLUMNS:,} columns")

@@ -74,7 +74,7 @@ class Numbers:
             return False
         raise InputError(
             f"{text} could be {text.replace(mark, '')} or about {text.partition(mark)[0]}; "
-            "give --decimal point or --decimal comma"
+            "spell it another way or, for a CSV file, give --decimal point or --decimal comma"
         )
 
     def _learn(self, text: str) -> None:

@@ -139,10 +139,13 @@ LAUGHS = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" fo
         ("problem.yaml", "tasks: &t [*t]", r"\*t is undefined"),
         ("problem.yaml", "tasks:\n\t- a", "line 2, column 1: YAML is indented with spaces"),
         ("problem.yaml", "tasks: []\n---\nrobots: []", "more than one YAML document"),
+        ("problem.json", "[" + "[]," * 2_000_000, "limit of 2,000,000 lists"),
+        ("problem.csv", "id" + "," * 5_000_001, "limit of 5,000,000 cells"),
+        ("problem.yaml", "locations: {1 2: [0, 0]}\nrobots: {r: 1 3}", "'1 3' is not in the list"),
         ("problem.xlsx", b"PK\x03\x04...", "save the sheet as CSV"),
         ("problem.json", bytes(range(256)), "not a text file"),
     ],
-    ids=range(18),
+    ids=range(21),
 )
 def test_a_file_that_cannot_be_used_says_why(load, name, content, cause):
     with pytest.raises(InputError, match=cause):

@@ -1,0 +1,90 @@
+"""Runs the manual's examples, a page at a time, in a scratch copy of examples/ and config/.
+
+Every Python block is run, and every line of a shell block that starts with `opmatsp`. A block
+that needs ROS, public data or a long time has `<!-- not run -->` on the line before it. Any
+block with `<!-- file: NAME -->` before it is saved under that name for the examples after it.
+"""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+from opmatsp_allocator.cli.main import opmatsp
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"(?:<!-- ([^\n]*) -->\n+)?^( *)```(\w*)\n(.*?)^\2```", re.M | re.S)
+
+
+def steps_of(text):
+    """The page's examples in order, each as its sort and its content."""
+    for remark, indent, language, body in BLOCK.findall(text):
+        body = re.sub(f"(?m)^{indent}", "", body)
+        if remark.startswith("file: "):
+            yield "file", (remark.removeprefix("file: "), body)
+        elif remark != "not run" and language == "python":
+            yield "python", body
+        elif remark != "not run" and language in ("sh", "bash", "console"):
+            for line in body.replace("\\\n", " ").splitlines():
+                if line.removeprefix("$ ").startswith("opmatsp "):
+                    yield "shell", line.removeprefix("$ ")
+
+
+def run_line(line):
+    """A command, or a pipeline of them, whose output may be sent to a file."""
+    piped = None
+    for command in line.split(" | "):
+        program, *words = shlex.split(command, comments=True)
+        assert program == "opmatsp", f"only opmatsp can be run here: {line}"
+        words, file = (words[:-2], words[-1]) if words[-2:-1] == [">"] else (words, None)
+        result = CliRunner().invoke(opmatsp, words, piped, catch_exceptions=False)
+        assert result.exit_code == 0, f"{line}\n{result.output}"
+        piped = result.stdout
+        if file:
+            Path(file).write_text(piped)
+
+
+def run_page(text):
+    namespace = {"__name__": "__main__"}
+    for sort, content in steps_of(text):
+        if sort == "file":
+            Path(content[0]).write_text(content[1], "utf-8")
+        elif sort == "python":
+            exec(content, namespace)
+        else:
+            run_line(content)
+
+
+@pytest.fixture
+def scratch(tmp_path, monkeypatch):
+    for folder in ("examples", "config"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    (tmp_path / "docs/images").mkdir(parents=True)
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if any(steps_of(page.read_text("utf-8")))], ids=lambda p: p.name
+)
+def test_the_examples_run(page, scratch):
+    run_page(page.read_text("utf-8"))
+
+
+def test_a_broken_example_is_noticed(scratch):
+    broken = "```console\n$ opmatsp solve \\\n  gone.json\n```\n"
+    run_page(f"<!-- not run -->\n{broken}")
+    with pytest.raises(AssertionError, match="cannot be read"):
+        run_page(broken)
+    with pytest.raises(ZeroDivisionError):
+        run_page("```python\nn = 0\n```\n\n- then\n  ```python\n  1 / n\n  ```\n")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files(page):
+    text = BLOCK.sub("", page.read_text("utf-8"))
+    targets = re.findall(r"\]\((?!\w+:)([^)#\s]+)", text)
+    assert [target for target in targets if not (page.parent / target).exists()] == []
