@@ -125,7 +125,11 @@ def generate_launch_description():
                 DeclareLaunchArgument(name, default_value=str(default), description=meaning)
                 for name, (default, meaning) in ARGUMENTS.items()
             ),
-            *common_arguments(fleet_file=str(FILES / "fleet.yaml"), use_sim_time="auto"),
+            *common_arguments(
+                fleet_file=str(FILES / "fleet.yaml"),
+                params_file=str(FILES / "params.yaml"),
+                use_sim_time="auto",
+            ),
             OpaqueFunction(function=choose_clock),
             OpaqueFunction(function=warehouse),
             *rviz_actions(),

@@ -11,6 +11,7 @@
                              error_code_id="{compute_path_error_code}"/>
         </RateController>
         <FollowPath path="{path}" controller_id="pure_pursuit"
+                    goal_checker_id="arrival" progress_checker_id="progress"
                     error_code_id="{follow_path_error_code}"/>
       </PipelineSequence>
       <Sequence>

@@ -135,9 +135,10 @@ def test_the_model_agrees_with_itself_and_with_nav2():
 def test_the_behaviour_tree_names_the_configured_plugins():
     nav2 = yaml.safe_load((FILES / "nav2.yaml").read_text())
     tree = ElementTree.parse(FILES / "navigate.xml")
-    for role, node in (("planner", "ComputePathToPose"), ("controller", "FollowPath")):
-        plugins = nav2[f"/**/{role}_server"]["ros__parameters"][f"{role}_plugins"]
-        assert tree.find(f".//{node}").get(f"{role}_id") in plugins
+    servers = [nav2[f"/**/{name}_server"]["ros__parameters"] for name in ("planner", "controller")]
+    for role in ("planner", "controller", "goal_checker", "progress_checker"):
+        chosen = tree.find(f".//*[@{role}_id]").get(f"{role}_id")
+        assert chosen in (servers[0] | servers[1])[f"{role}_plugins"]
     codes = {each.get("error_code_id")[1:-1] for each in tree.findall(".//*[@error_code_id]")}
     assert codes == set(nav2["/**/bt_navigator"]["ros__parameters"]["error_code_names"])
 

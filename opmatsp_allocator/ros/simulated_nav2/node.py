@@ -53,6 +53,7 @@ class SimulatedRobot:
         body = Body(robot.start.point, robot.speed or Settings.robot_speed, distance)
         body.heading = robot.start.yaw or 0.0
         self.server = NavigationServer(node, robot.id, body, fates(settings, robot.id))
+        self.server.active = settings.active
         self._range = robot.battery_range or Settings.battery_range
         self._charge_time = settings.charge_time
         self._level = 1.0 if robot.start_battery is None else robot.start_battery

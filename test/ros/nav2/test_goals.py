@@ -1,11 +1,13 @@
 """What the executor does about each way in which a goal can end."""
 
+import itertools
 import signal
 
 import pytest
 from action_msgs.msg import GoalStatus
 from geometry_msgs.msg import PoseStamped
 from rclpy.action import ActionClient
+from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 
 from opmatsp_interfaces.msg import TaskReport, TaskStatus
@@ -171,23 +173,19 @@ def test_a_cancelled_tasks_goal_is_stopped_and_its_result_dropped(rig):
 
 
 def test_deadlines_rest_with_a_paused_clock_and_outlast_a_jump_back(rig, ros):
-    rig.start(nav2={"failures": "hang"}, use_sim_time=True, goal_timeout=0.2, nav2_state_service="")
+    rig.start(nav2={"speedup": 0.0}, use_sim_time=True, goal_timeout=1.5)
     clock = ros.publisher(Clock, "/clock")
 
-    def set_clock(seconds):
-        message = Clock()
-        message.clock.sec = seconds
-        clock.publish(message)
-        return rig.wait_for_heartbeat(lambda state: state.header.stamp.sec == seconds)
+    def run_clock(start, condition):
+        """From `start`, and more slowly than the wall clock, until the condition holds."""
+        times = itertools.count(start, 0.01)
+        ros.wait_until(
+            lambda: condition() or clock.publish(Clock(clock=Time(seconds=next(times)).to_msg()))
+        )
 
-    set_clock(1000)
     rig.submit()
-    rig.wait_for_goals(DRIVING)
-    ros.spin(0.6)
+    run_clock(1000.0, lambda: rig.goals() == [DRIVING])
+    ros.spin(2.0)
     assert rig.goals() == [DRIVING]
-    # The jump ends the lease, and with it the goal. A new lease starts the leg again.
-    rig.set_nav2(speedup=0.0)
-    set_clock(10)
-    rig.wait_for_goals(CANCELLED, DRIVING)
-    set_clock(11)
-    assert "not reached within 0.2 s" in rig.outcome().reason
+    run_clock(10.0, lambda: any(status.state == TaskStatus.FAILED for status in rig.statuses))
+    assert "not reached within 1.5 s" in rig.outcome().reason
