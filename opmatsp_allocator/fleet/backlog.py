@@ -137,6 +137,7 @@ def _measure(entries: Sequence[Entry], floor: Floor, settings: Settings) -> None
             request.capability,
             entry.carry + to_charger,
             from_charger,
+            entry.accepted_at,
         )
 
 

@@ -350,7 +350,11 @@ class Dispatcher:
         for robot_id, kept in stored.robots.items():
             if kept:
                 robot = world.enrol(robot_id)
-                robot.stored, robot.available = kept, kept.available
+                robot.stored, robot.available, robot.came_from = (
+                    kept,
+                    kept.available,
+                    kept.came_from,
+                )
                 if kept.charger in world.floor.site.chargers:
                     world.set_errand(robot, Errand.CHARGE, kept.charger)
 

@@ -38,6 +38,7 @@ class Candidate:
     range_needed: float
     """Metres with the pod, and on to the nearest charger."""
     from_charger: float
+    accepted_at: float
 
     @cached_property
     def task(self) -> Task:

@@ -12,6 +12,7 @@ from opmatsp_allocator.travel import Distance
 @dataclass(frozen=True, eq=False)
 class Job:
     window: int
+    now: float
     settings: Settings
     distance: Distance
     robots: tuple[Outlook, ...]

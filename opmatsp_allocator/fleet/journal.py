@@ -24,7 +24,7 @@ _SCHEMA = (
     " clock REAL NOT NULL)",
     "CREATE TABLE tasks (number INTEGER PRIMARY KEY, id TEXT NOT NULL, state TEXT NOT NULL,"
     " request TEXT NOT NULL, progress TEXT NOT NULL)",
-    "CREATE TABLE robots (id TEXT PRIMARY KEY, available INTEGER NOT NULL, charger TEXT NOT NULL)",
+    "CREATE TABLE robots (id TEXT PRIMARY KEY, available INTEGER NOT NULL, errand TEXT NOT NULL)",
     f"PRAGMA application_id = {_APPLICATION_ID}",
     f"PRAGMA user_version = {FORMAT_VERSION}",
 )
@@ -84,7 +84,7 @@ class Journal:
                 run.executemany("DELETE FROM robots WHERE id = ?", [(name,) for name, _ in robots])
                 run.executemany(
                     "INSERT INTO robots VALUES (?, ?, ?)",
-                    [(name, it.available, json.dumps(it.charger)) for name, it in robots if it],
+                    [_robot_row(name, robot) for name, robot in robots if robot],
                 )
         except sqlite3.Error as error:
             raise StorageError(f"cannot write the journal {self.path}: {error}") from error
@@ -145,11 +145,11 @@ class Journal:
             for row in database.execute("SELECT * FROM tasks").fetchall():
                 stored.tasks[row[0]] = _task_of(*row)
             for name, available, text in database.execute("SELECT * FROM robots").fetchall():
-                charger = json.loads(text)
-                stored.robots[name] = StoredRobot(
-                    bool(available), charger and checked_point(charger, "charger")
-                )
-        except (ValueError, TypeError, KeyError) as error:
+                places = {
+                    key: at and checked_point(at, key) for key, at in json.loads(text).items()
+                }
+                stored.robots[name] = StoredRobot(bool(available), **places)
+        except (ValueError, TypeError, KeyError, AttributeError) as error:
             raise self._damaged(f"a row cannot be read: {error!r}") from error
         return stored
 
@@ -175,6 +175,11 @@ class Journal:
 
 def _is_blank(database: sqlite3.Connection) -> bool:
     return not database.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]
+
+
+def _robot_row(name: str, robot: StoredRobot) -> tuple[str, bool, str]:
+    errand = {"charger": robot.charger, "came_from": robot.came_from}
+    return name, robot.available, json.dumps(errand)
 
 
 def _task_row(task: StoredTask) -> tuple[int, str, str, str, str]:

@@ -15,7 +15,7 @@ from scipy.optimize import linear_sum_assignment
 from opmatsp_allocator.fleet import forecast
 from opmatsp_allocator.fleet.backlog import Group
 from opmatsp_allocator.fleet.entry import Entry
-from opmatsp_allocator.fleet.fitness import fitness
+from opmatsp_allocator.fleet.fitness import Fitness, Outlook, fitness
 from opmatsp_allocator.fleet.handover import release
 from opmatsp_allocator.fleet.member import Member
 from opmatsp_allocator.fleet.messages import TaskState
@@ -33,6 +33,8 @@ class Matcher:
         self._backlog = world.ledger.backlog
         self._promised: set[Station] = set()
         """Stations whose last place is kept for a more urgent task, lest that one starve."""
+        self._passed_on: set[Entry] = set()
+        """Each task is left to a busy robot at most once in a run, so that the run ends."""
 
     def run(self) -> None:
         world = self._world
@@ -40,7 +42,7 @@ class Matcher:
             return
         working = world.working()
         free = [robot for robot in working if self._is_free(robot)]
-        self._promised = set()
+        self._promised, self._passed_on = set(), set()
         for level in self._backlog.levels():
             free = [robot for robot in free if not self._follow_plan(robot, level)]
             while free and self._match(free, working, level):
@@ -66,6 +68,27 @@ class Matcher:
         never = (arrivals[finite].max(initial=0.0) + 1.0) * (min(arrivals.shape) + 1)
         rows, columns = linear_sum_assignment(np.where(finite, arrivals, never))
         return [pair for pair in zip(rows.tolist(), columns.tolist(), strict=True) if finite[pair]]
+
+    def sooner_robot(
+        self, working: Sequence[Member], entry: Entry, arrival: float
+    ) -> Member | None:
+        """A busy robot that would reach the pod sooner, even after all that it has to do first."""
+        world = self._world
+        if entry.candidate is None or entry in self._passed_on:
+            return None
+        busy = [each for each in working if each.head and each.id != entry.robot_id]
+        busy = [each for each in busy if forecast.free_in(world, each) < arrival]
+        forecast.measure_tails(world, busy)
+        outlooks = [
+            forecast.outlook(world, each, [it for it in each.tail if it.level >= entry.level])
+            for each in busy
+        ]
+        if not any(each.free_in < arrival for each in outlooks):
+            return None
+        avoided = forecast.avoided_robots(world, [entry])
+        fit = fitness(world.floor.distance, outlooks, [entry.candidate], avoided)
+        arrivals = _arrivals(outlooks, fit)[:, 0]
+        return busy[int(arrivals.argmin())] if arrivals.min() < arrival - _SOONER else None
 
     def _is_free(self, robot: Member) -> bool:
         if not robot.head:
@@ -102,7 +125,7 @@ class Matcher:
         return False
 
     def _match(self, free: list[Member], working: list[Member], level: int) -> bool:
-        """Returns whether it is worth going again, as a station filled up meanwhile."""
+        """Returns whether it is worth going again, as a free robot's match fell through."""
         world = self._world
         entries = self._offers(free, level)
         if not entries:
@@ -116,29 +139,32 @@ class Matcher:
             [entry.candidate for entry in entries if entry.candidate],
             forecast.avoided_robots(world, entries),
         )
-        free_in, speed = np.array([(each.free_in, each.speed) for each in outlooks]).T[:, :, None]
-        arrivals = free_in + fit.approach / speed
+        arrivals = _arrivals(outlooks, fit)
         owners = {entry.robot_id: None for entry in entries if entry.robot_id}
         starts = forecast.planned_starts(world, [world.robots[name] for name in owners])
         to_beat = np.array([starts.get(entry, np.inf) for entry in entries]) - _SOONER
-        arrivals[~fit.able | (arrivals >= to_beat)] = np.inf
+        arrivals[arrivals >= to_beat] = np.inf
         short = (fit.suited & ~fit.charged)[: len(free), np.isinf(to_beat)].any(axis=1)
         for robot, is_short in zip(free, short.tolist(), strict=True):
             robot.short_of_charge |= is_short
 
-        crowded_out = False
+        again = False
         for row, column in sorted(self.pairs(arrivals), key=arrivals.__getitem__):
             robot, entry = robots[row], entries[column]
             if not self._has_room(entry.station):
-                crowded_out = True
+                again = True
                 continue
             if entry.state is TaskState.PLANNED:
                 world.open_window()
-            if robot in is_free:
-                release(world, robot, entry, float(fit.approach[row, column]))
-            else:
+            if robot not in is_free:
                 world.plan(entry, robot)
-        return crowded_out
+            elif sooner := self.sooner_robot(working, entry, arrivals[row, column]):
+                world.plan(entry, sooner)
+                self._passed_on.add(entry)
+                again = True
+            else:
+                release(world, robot, entry, float(fit.approach[row, column]))
+        return again
 
     def _offers(self, free: list[Member], level: int) -> list[Entry]:
         settings = self._world.settings
@@ -149,3 +175,9 @@ class Matcher:
 
         entries = islice(self._backlog.at(level, wanted), settings.max_planned_tasks)
         return [each for each in entries if settings.dispatch_idle or each.robot_id]
+
+
+def _arrivals(robots: Sequence[Outlook], fit: Fitness) -> Floats:
+    """Seconds until each robot could be at each pod."""
+    free_in, speed = np.array([(each.free_in, each.speed) for each in robots]).T[:, :, None]
+    return np.where(fit.able, free_in + fit.approach / speed, np.inf)

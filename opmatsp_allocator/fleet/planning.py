@@ -4,6 +4,7 @@ import os
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -11,15 +12,21 @@ from opmatsp_allocator import solvers
 from opmatsp_allocator.fleet.fitness import Candidate, Outlook, fitness
 from opmatsp_allocator.fleet.jobs import Job, Result
 from opmatsp_allocator.fleet.messages import AllocationReport
-from opmatsp_allocator.model import Plan, Problem, Robot
+from opmatsp_allocator.fleet.ordering import reordered, value_of
+from opmatsp_allocator.model import Plan, Problem, Robot, Routes, Weights, costs_of, score
+from opmatsp_allocator.model.recipe import uniform_problem
 
 _SHORTEST_LIMIT = 0.001
+_REORDERING_TIME = 5e-5
+"""Seconds a task that are kept back from the solver."""
+_AGE = 0.3
 
 
 def warm_up(solver: str) -> None:
     """Load what planning with this solver needs, so that the first window is on time."""
     for name in dict.fromkeys(("nearest", "search", solver)):
         solvers.warm_up(name)
+    reordered(costs_of(uniform_problem(1, 2)), [[0, 1]], Weights(1.0, 1.0), np.ones(2))
 
 
 def plan(job: Job, interrupt: Callable[[], bool] | None = None) -> Result:
@@ -49,21 +56,22 @@ def _plan(job: Job, solver: str, interrupt: Callable[[], bool] | None) -> Result
         now = time.perf_counter()
         deadline = now + (began + job.settings.time_limit - now) * len(tier) / tasks_left
         tasks_left -= len(tier)
-        problem = _problem(job, robots, tier)
-        if not problem.tasks:
+        problem, tasks = _problem(job, robots, tier)
+        if not tasks:
             continue
-        found, chosen = _solve(job, problem, solver, deadline, interrupt)
-        tasks = {task.id: task for task in problem.tasks}
-        for number, robot in enumerate(robots):
-            if route := chosen.routes[robot.id]:
-                routes[robot.id] += route
-                free_in = chosen.robot_costs[robot.id]
-                driven = (free_in - robot.free_in) * robot.speed
+        if job.settings.weight_waiting:
+            deadline -= min(_REORDERING_TIME * len(tasks), 0.2 * (deadline - now))
+        found, standing = _solve(job, problem, solver, deadline, interrupt)
+        chosen, adopted = _choose(job, problem, tasks, found, standing)
+        ends = score(costs_of(problem), chosen).robot_costs.tolist()
+        for number, (robot, route) in enumerate(zip(robots, chosen, strict=True)):
+            if route:
+                routes[robot.id] += [tasks[task].id for task in route]
                 robots[number] = replace(
                     robot,
-                    place=tasks[route[-1]].end or robot.place,
-                    free_in=free_in,
-                    range_left=robot.range_left - driven,
+                    place=tasks[route[-1]].task.end or robot.place,
+                    free_in=ends[number],
+                    range_left=robot.range_left - (ends[number] - robot.free_in) * robot.speed,
                 )
         # A later tier's costs count from the ends of the earlier ones, so they are the totals.
         report = replace(
@@ -75,16 +83,20 @@ def _plan(job: Job, solver: str, interrupt: Callable[[], bool] | None) -> Result
             lower_bound=found.lower_bound,
             gap=max(report.gap, found.gap),
             optimal=report.optimal and found.optimal,
-            adopted=report.adopted or chosen is found,
+            adopted=report.adopted or adopted,
         )
     return Result(job, routes, replace(report, seconds=time.perf_counter() - began))
 
 
-def _problem(job: Job, robots: Sequence[Outlook], tier: Sequence[Candidate]) -> Problem:
+def _problem(
+    job: Job, robots: Sequence[Outlook], tier: Sequence[Candidate]
+) -> tuple[Problem, list[Candidate]]:
+    """The problem of those tasks that some robot can take now, and the tasks."""
     fit = fitness(job.distance, robots, tier, job.avoided)
     doable = fit.able.any(axis=0)
     barred = np.argwhere(fit.suited & ~fit.able & doable).tolist()
-    return Problem(
+    tasks = list(compress(tier, doable.tolist()))
+    problem = Problem(
         [
             Robot(
                 each.id,
@@ -95,16 +107,17 @@ def _problem(job: Job, robots: Sequence[Outlook], tier: Sequence[Candidate]) -> 
             )
             for each in robots
         ],
-        [each.task for each, wanted in zip(tier, doable.tolist(), strict=True) if wanted],
+        [each.task for each in tasks],
         distance=job.distance,
         forbidden=[(robots[row].id, tier[column].id) for row, column in barred],
     )
+    return problem, tasks
 
 
 def _solve(
     job: Job, problem: Problem, solver: str, deadline: float, interrupt: Callable[[], bool] | None
-) -> tuple[Plan, Plan]:
-    """The solver's plan, and the plan to follow: the standing one, unless enough is gained."""
+) -> tuple[Plan, Plan | None]:
+    """The solver's plan; and the standing one, if there is any, with the new tasks put in."""
     settings = job.settings
     weights = (settings.weight_sum_of_cost, settings.weight_makespan)
     ids = {task.id for task in problem.tasks}
@@ -126,12 +139,34 @@ def _solve(
         # One core is left to the thread that talks to the robots.
         workers=1 if by_work else max(1, (os.cpu_count() or 1) - 1),
     )
+    return found, standing
+
+
+def _choose(
+    job: Job, problem: Problem, tasks: Sequence[Candidate], found: Plan, standing: Plan | None
+) -> tuple[Routes, bool]:
+    """The routes to follow, and whether they are the solver's, which must gain enough for that."""
+    settings, costs = job.settings, costs_of(problem)
+    numbers = {task.id: number for number, task in enumerate(tasks)}
+
+    def routes_of(plan: Plan) -> Routes:
+        return [[numbers[name] for name in plan.routes[robot.id]] for robot in problem.robots]
+
+    # The longer a task has waited, the more its further wait counts, up to several times the mean.
+    ages = 1.0 + job.now - np.array([task.accepted_at for task in tasks])
+    impatience = (1 - _AGE) + _AGE * np.minimum(ages / ages.mean(), 5.0)
+    impatience *= settings.weight_waiting * min(1.0, len(problem.robots) / len(tasks))
+    routes = routes_of(found)
+    weights = Weights(settings.weight_sum_of_cost, settings.weight_makespan)
+    if settings.weight_waiting and found.solver != "nearest":
+        routes = reordered(costs, routes, weights, impatience, job.window)
     if standing is None:
-        return found, found
-    speed = sum(robot.speed for robot in problem.robots) / len(problem.robots)
-    avoidable = weights[0] * standing.empty_travel / speed + weights[1] * standing.makespan
-    gain = standing.objective - found.objective
-    return found, found if gain > settings.replan_gain * avoidable + 1e-9 else standing
+        return routes, True
+    kept = routes_of(standing)
+    gain = value_of(costs, kept, weights, impatience) - value_of(costs, routes, weights, impatience)
+    avoidable = weights.sum_of_cost * standing.empty_travel * costs.pace.mean()
+    avoidable += weights.makespan * standing.makespan
+    return (routes, True) if gain > settings.replan_gain * avoidable + 1e-9 else (kept, False)
 
 
 def _report(job: Job, solver: str) -> AllocationReport:

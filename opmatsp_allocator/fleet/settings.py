@@ -41,6 +41,12 @@ class Settings:
     )
     weight_sum_of_cost: float = _setting(1.0, "Weight of the robots' summed costs.", 0.0, 1e6)
     weight_makespan: float = _setting(1.0, "Weight of the largest robot's cost.", 0.0, 1e6)
+    weight_waiting: float = _setting(
+        0.7,
+        "Weight of each robot's mean task wait, in a last pass over the solver's plan; 0 is none.",
+        0.0,
+        1e6,
+    )
     time_limit: float = _setting(0.5, "Seconds that the solver gets for a window.", 0.001, 3600.0)
     iterations: int = _setting(
         0, "If above 0, limits the solver by work instead of time, so that runs repeat.", 0, 10**9

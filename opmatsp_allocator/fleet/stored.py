@@ -34,6 +34,7 @@ class StoredTask:
 class StoredRobot:
     available: bool = True
     charger: Point | None = None
+    came_from: Point | None = None
 
 
 @dataclass

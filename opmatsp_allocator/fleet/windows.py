@@ -98,6 +98,7 @@ class Windows:
         self._number += 1
         return Job(
             self._number,
+            world.now,
             world.settings,
             world.floor.distance,
             tuple(forecast.outlook(world, robot, pinned[robot]) for robot in robots),

@@ -70,17 +70,18 @@ class World:
             self.store(robot)
 
     def store(self, robot: Member) -> None:
-        charger = robot.errand_place if robot.errand is Errand.CHARGE else None
-        stored = StoredRobot(robot.available, charger)
+        stored = StoredRobot(robot.available)
+        if robot.errand is Errand.CHARGE:
+            stored = StoredRobot(robot.available, robot.errand_place, robot.came_from)
         if stored != robot.stored:
             robot.stored = stored
             self._unstored_robots[robot.id] = None if stored == StoredRobot() else stored
         self.touch(robot)
 
     def plan(self, entry: Entry, robot: Member) -> None:
-        """Make a waiting task the first of the robot's tail."""
+        """Put a waiting task into the robot's tail, ahead of the less urgent ones."""
         self.unplan(entry)
-        robot.tail.insert(0, entry)
+        robot.tail.insert(sum(each.level >= entry.level for each in robot.tail), entry)
         entry.robot_id = robot.id
         self.ledger.move(entry, TaskState.PLANNED)
         self.touch(robot)

@@ -40,15 +40,19 @@ class Body:
         self.advance(now)
         self.arrives_at = None
 
+    def delay(self, seconds: float) -> None:
+        if self.arrives_at is not None:
+            self._left_at += seconds
+            self.arrives_at += seconds
+
     def advance(self, now: float) -> bool:
         """Move on to this time. Returns whether that ended a drive."""
-        back, self._now = max(0.0, self._now - now), now
+        self.delay(min(0.0, now - self._now))  # The clock may have jumped back.
+        self._now = now
         if self.arrives_at is None:
             return False
-        self._left_at -= back
-        self.arrives_at -= back
         arrived = now >= self.arrives_at
-        driven = self._length if arrived else (now - self._left_at) * self.speed
+        driven = self._length if arrived else max(self._driven, (now - self._left_at) * self.speed)
         if arrived:
             self.position, self.arrives_at = self._ends[1], None
         elif driven > self._driven:

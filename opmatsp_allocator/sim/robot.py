@@ -75,6 +75,11 @@ class SimulatedRobot:
             self._begin(output.step, now)
         return output
 
+    def hold_up(self, seconds: float) -> None:
+        """Something is in the way: the step under way loses this much time."""
+        self._ends_at += seconds
+        self.body.delay(seconds)
+
     def _pass_time(self, now: float) -> None:
         passed, self._now = now - self._now, now
         self._ends_at += min(0.0, passed)
