@@ -20,6 +20,7 @@ COMMANDS = {
     "solve": ("opmatsp_allocator.cli.solve:solve", "Allocate a file's tasks to its robots."),
     "compare": ("opmatsp_allocator.cli.compare:compare", "Set the solvers side by side."),
     "generate": ("opmatsp_allocator.cli.generate:generate", "Make a random problem."),
+    "simulate": ("opmatsp_allocator.cli.simulate:simulate", "Play timed tasks in virtual time."),
     "submit": ("opmatsp_allocator.cli.operate.submit:submit", "Send tasks to a running fleet."),
     "tasks": ("opmatsp_allocator.cli.operate.listing:tasks", "List or watch its tasks."),
     "robots": ("opmatsp_allocator.cli.operate.listing:robots", "List or watch its robots."),

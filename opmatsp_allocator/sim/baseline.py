@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from opmatsp_allocator.fleet.dispatcher import Dispatcher
+from opmatsp_allocator.fleet.entry import Entry
 from opmatsp_allocator.fleet.matching import Matcher
 from opmatsp_allocator.fleet.member import Member
 from opmatsp_allocator.fleet.settings import Settings, Site
@@ -21,6 +22,9 @@ from opmatsp_allocator.travel.distance import Distance, Floats
 class _NearestFirst(Matcher):
     def rivals(self, working: Sequence[Member], level: int) -> list[Member]:
         return []
+
+    def sooner_robot(self, working: Sequence[Member], entry: Entry, arrival: float) -> None:
+        return None
 
     def pairs(self, arrivals: Floats) -> list[tuple[int, int]]:
         left, pairs = arrivals.copy(), []

@@ -5,6 +5,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -26,7 +27,13 @@ Stream = Sequence[tuple[float, TaskRequest]]
 _TICK = 0.25
 # Nothing fails here, so heartbeats can be few.
 _HEARTBEAT_PERIOD = 600.0
-_UNFAILING = {"lease_time": 3600.0, "stall_time": 86_400.0, "max_open_tasks": 10**6}
+FIXED_SETTINGS: dict[str, Any] = {
+    "mode": "handover",
+    "lease_time": 3600.0,
+    "stall_time": 86_400.0,
+    "max_open_tasks": 10**6,
+    "accept_new_robots": True,
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,7 +65,7 @@ def simulate(
     `settings.iterations`, the same input always gives the same figures."""
     if not stream:
         raise InputError("there are no tasks to simulate")
-    settings = replace(settings, **_UNFAILING)  # type: ignore[arg-type]
+    settings = replace(settings, **FIXED_SETTINGS)
     dispatcher = dispatcher_type(settings, Site(), distance, Stored(journal_id=1))
     return _Run(robots, stream, distance, settings, dispatcher, on_task_done).play()
 
