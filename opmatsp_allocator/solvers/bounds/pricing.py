@@ -41,7 +41,7 @@ def cheapest_arrivals(legs: Legs, duals: Duals, count: int) -> Steps[Arrivals]:
     shape = n, min(count, nodes - 1)
     arrivals = Arrivals(np.zeros(shape, np.int32), np.zeros(shape))
     scratch = np.zeros(nodes)
-    work = nodes * (2 + float(duals.sets.sum()) / n / 4) + 40 * count
+    work = nodes * (2 + float(duals.sets.sum()) / n / 4) + (20 + count) * count
     step = max(1, int(LEGS_PER_STEP / work))
     for first in range(0, n, step):
         last = min(n, first + step)

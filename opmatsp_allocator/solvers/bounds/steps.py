@@ -48,9 +48,19 @@ def until(done: Callable[[], bool], steps: Steps[object]) -> Steps[None]:
                 return
 
 
-def in_turns(first: Steps[object], second: Steps[object], share: float) -> Steps[None]:
-    """Both by turns, the first with that share of the work, until one of them ends."""
-    lead = 0.0
-    while (work := next(first if lead <= 0 else second, None)) is not None:
-        lead += work / share if lead <= 0 else -work / (1 - share)
+def in_turns(
+    main: Steps[_Result], endless: Steps[None], share: float, head_start: float = 0.0
+) -> Steps[_Result]:
+    """Both by turns, until the main steps end. After their head start they get that share."""
+    credit = head_start
+    while True:
+        if credit < 0:
+            work = next(endless)
+            credit += work * share / (1 - share)
+        else:
+            try:
+                work = next(main)
+            except StopIteration as end:
+                return end.value
+            credit -= work
         yield work

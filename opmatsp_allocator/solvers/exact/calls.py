@@ -45,10 +45,13 @@ def solve(costs: Costs, run: Run) -> Outcome:
     return Outcome(incumbent.routes, incumbent.lower_bound)
 
 
-def improve(costs: Costs, run: Run, incumbent: Incumbent) -> None:
-    """Offer plans and raise the bound, until there is a proof or nothing more to be done."""
+def improve(costs: Costs, run: Run, incumbent: Incumbent, stream: int = 0) -> None:
+    """Offer plans and raise the bound, until there is a proof or nothing more to be done.
+
+    Further threads may help, each with its own stream. They return at once if they cannot.
+    """
     if costs.task_count:
-        _perform(run, improvement(costs, run, incumbent))
+        _perform(run, improvement(costs, run, incumbent, stream))
     else:
         incumbent.raise_bound(incumbent.objective)
 
@@ -89,7 +92,7 @@ def warm_up() -> None:
     travel = Travel(costs, run, incumbent)
     finish(travel.match())
     finish(travel.patch())
-    finish(travel.breed(2, np.random.default_rng(0)))
+    finish(travel.breed(2, 5, 1.0, np.random.default_rng(0)))
 
 
 def _perform(run: Run, steps: Steps[None]) -> None:

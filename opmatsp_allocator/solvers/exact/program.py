@@ -19,13 +19,15 @@ TOLERANCE = 1e-6
 
 _SPREAD_SEEN = 2.0**12
 _DEAREST_SEEN = 1e12
-_WORK_PER_STEP = 4_000
+_WORK_PER_STEP = 3_000
+_MOST_PIVOTS_A_ROW = 100
+_DEVEX, _STEEPEST_EDGE = 1, 2
 _OPTIONS = {
     "output_flag": False,
     "presolve": "off",
     "solver": "simplex",
     "simplex_scale_strategy": 0,
-    "simplex_dual_edge_weight_strategy": 1,  # Devex needs no set-up after rows are added.
+    "simplex_strategy": 0,  # Primal after columns are added, and dual after rows.
     "dual_feasibility_tolerance": 1e-9,
 }
 
@@ -114,14 +116,7 @@ class Program:
 
     def solve(self) -> Steps[Solution | None]:
         """The optimum to within HiGHS's tolerances, or None with a proof that there is none."""
-        highs, size = self._highs, len(self.entries.rows)
-        per_pivot = 3 + len(self.limits) / 100 + size / 1_000
-        highs.setOptionValue("simplex_iteration_limit", int(_WORK_PER_STEP / per_pivot) + 20)
-        status = highspy.HighsModelStatus.kIterationLimit
-        while status == highspy.HighsModelStatus.kIterationLimit:
-            highs.run()
-            status = highs.getModelStatus()
-            yield 150 + size / 15 + per_pivot * highs.getInfoValue("simplex_iteration_count")[1]
+        highs, status = self._highs, (yield from self._pivot())
         if status == highspy.HighsModelStatus.kInfeasible:
             ray = self._signed(np.array(highs.getDualRay()[-1]))
             if self._bound(np.zeros(len(self.costs)), ray)[0] > 0:
@@ -140,6 +135,22 @@ class Program:
     def bound(self, duals: Floats) -> tuple[float, Floats]:
         """A cost that no solution is below, however poor the duals; and the reduced costs."""
         return self._bound(self.costs, duals)
+
+    def _pivot(self) -> Steps[highspy.HighsModelStatus]:
+        """Run the simplex method to its end, a few milliseconds at a time."""
+        highs, size = self._highs, len(self.entries.rows)
+        per_pivot = 5 + len(self.limits) / 100 + size / 500
+        pivots = int(_WORK_PER_STEP / per_pivot) + 20
+        highs.setOptionValue("simplex_iteration_limit", pivots)
+        for step in range(_MOST_PIVOTS_A_ROW * len(self.limits) // pivots + 3):
+            # Devex needs no set-up after rows are added, but each pause resets it, so it can stall.
+            pricing = _DEVEX if step < 3 else _STEEPEST_EDGE
+            highs.setOptionValue("simplex_dual_edge_weight_strategy", pricing)
+            highs.run()
+            yield 200 + size / 10 + per_pivot * highs.getInfoValue("simplex_iteration_count")[1]
+            if highs.getModelStatus() != highspy.HighsModelStatus.kIterationLimit:
+                return highs.getModelStatus()
+        raise OutOfReach
 
     def _bound(self, costs: Floats, duals: Floats) -> tuple[float, Floats]:
         rows, columns, values = self.entries

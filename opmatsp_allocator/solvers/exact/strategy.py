@@ -7,7 +7,7 @@ from opmatsp_allocator.model import Costs, Weights
 from opmatsp_allocator.solvers.bounds.steps import Steps, until
 from opmatsp_allocator.solvers.bounds.units import find_leg_unit
 from opmatsp_allocator.solvers.contract import Run
-from opmatsp_allocator.solvers.exact.flow.travel import Travel
+from opmatsp_allocator.solvers.exact.flow.travel import Travel, are_alike, is_summed
 from opmatsp_allocator.solvers.exact.routes.listing import Charges
 from opmatsp_allocator.solvers.exact.routes.pools import Pools
 from opmatsp_allocator.solvers.exact.routes.standing import Standing
@@ -20,12 +20,17 @@ _MOST_SETS_EXPECTED = 2e7
 _MOST_TASKS_TO_RELAX = 300
 
 
-def improvement(costs: Costs, run: Run, incumbent: Incumbent) -> Steps[None]:
+def improvement(costs: Costs, run: Run, incumbent: Incumbent, stream: int = 0) -> Steps[None]:
     """All that is worth trying, from the most useful on."""
-    if not are_few(costs):
-        travel = Travel(costs, run, incumbent)
-        yield from until(lambda: incumbent.proved, _by_travel(costs, travel))
-        if travel.is_all or not can_list(costs):
+    travel, few = Travel(costs, run, incumbent), are_few(costs)
+    if stream and (few or not is_summed(costs, run) or not are_alike(costs)):
+        return
+    if not few and is_summed(costs, run):
+        yield from until(lambda: incumbent.proved, travel.minimise(stream))
+        return
+    if not few:
+        yield from until(lambda: incumbent.proved, _bound_by_travel(costs, travel))
+        if not can_list(costs):
             return
     standing = Standing(costs, run.weights, incumbent, (yield from find_leg_unit(costs.legs)))
     if not run.weights.sum_of_cost:
@@ -53,11 +58,8 @@ def make_chooser(costs: Costs, run: Run, standing: Standing) -> Steps[Chooser]:
     return Pools(costs, charges, standing.unit, run.require_all_robots)
 
 
-def _by_travel(costs: Costs, travel: Travel) -> Steps[None]:
+def _bound_by_travel(costs: Costs, travel: Travel) -> Steps[None]:
     yield from travel.match()
-    if travel.is_all:
-        yield from travel.patch()
-        yield from travel.minimise()
-    elif costs.task_count <= _MOST_TASKS_TO_RELAX:
+    if costs.task_count <= _MOST_TASKS_TO_RELAX:
         yield from travel.patch()
         yield from travel.relax()

@@ -14,10 +14,11 @@ from opmatsp_allocator.solvers.exact.flow.relaxation import Relaxation
 from opmatsp_allocator.solvers.exact.program import TOLERANCE, Indices
 from opmatsp_allocator.travel.distance import Floats
 
-ROOT_ROUNDS = 30
-NODE_ROUNDS = 1
-TRIALS = 4
-STALL = 0.02
+_MOST_ROOT_ROUNDS = 30
+_WORTHWHILE = 0.15
+"""The share of the gap that two rounds of cuts at the root must close, for there to be more."""
+_TRIALS = 4
+_IDLE_SOLVES = 5
 
 
 class _Node(NamedTuple):
@@ -60,7 +61,7 @@ class Tree:
                     np.unpackbits(bits, count=width) for bits in (node.lower, node.upper)
                 )
                 self._program.restrict(lower.astype(np.float64), upper.astype(np.float64))
-                solved = yield from self._solve(NODE_ROUNDS)
+                solved = yield from self._solve(parity_rounds=1)
             node = (yield from self._branch(solved)) if solved else None
         self._report(math.inf)
 
@@ -85,8 +86,8 @@ class Tree:
                 self._relaxation.keep_arcs(kept)
                 self._groups = self._pairs()
                 solved = _Solved(solved.bound, solved.shares[kept], solved.reduced_costs[kept])
-            if len(bounds) > ROOT_ROUNDS or (
-                len(bounds) > 3 and bounds[-1] - bounds[-3] < STALL * gap
+            if len(bounds) > _MOST_ROOT_ROUNDS or (
+                len(bounds) > 3 and bounds[-1] - bounds[-3] < _WORTHWHILE * gap
             ):
                 break
         return solved
@@ -121,8 +122,8 @@ class Tree:
         slack = self._program.slacks(shares) > 0.001
         ages = np.append(self._idle_for, np.zeros(len(slack) - len(self._idle_for), np.intp))
         self._idle_for = (ages + 1) * slack
-        if (self._idle_for > 5).sum() > 20:
-            kept = self._idle_for <= 2
+        if (self._idle_for > _IDLE_SOLVES).sum() > 20:
+            kept = self._idle_for <= _IDLE_SOLVES // 2
             self._program.keep_rows(kept)
             self._idle_for = self._idle_for[kept]
 
@@ -162,11 +163,11 @@ class Tree:
         untried = np.isnan(known[0])
         scores = (np.where(untried, gap, known) * moves + 1e-6 * gap).prod(axis=0)
         tried = np.flatnonzero(~untried)
-        tried = tried[np.argsort(-scores[tried], kind="stable")[: TRIALS // 2]]
+        tried = tried[np.argsort(-scores[tried], kind="stable")[: _TRIALS // 2]]
         fresh = np.flatnonzero(untried)
         fresh = fresh[np.argsort(-scores[fresh], kind="stable")]
         best: tuple[float, int, list[float]] = (-1.0, 0, [])
-        for slot in np.append(tried, fresh)[:TRIALS].tolist():
+        for slot in np.append(tried, fresh)[:_TRIALS].tolist():
             arc, bounds = int(free[slot]), []
             for side in range(2):
                 self._program.restrict(*_fixed(lower, upper, arc, side))

@@ -4,7 +4,7 @@ Where two plans differ, their legs form alternating chains. A child is one plan 
 taken from the other, and with the cycles that this leaves spliced back in.
 """
 
-from typing import NamedTuple
+import math
 
 import numpy as np
 
@@ -20,51 +20,43 @@ from opmatsp_allocator.solvers.bounds.patching import (
 from opmatsp_allocator.solvers.bounds.pricing import Ints
 from opmatsp_allocator.solvers.bounds.steps import LEGS_PER_STEP, LEGS_PER_UNIT, Steps
 from opmatsp_allocator.solvers.exact.flow.goal import Goal
-from opmatsp_allocator.solvers.kernels import hot_kernel, leg
+from opmatsp_allocator.solvers.exact.flow.sampling import Sampler
+from opmatsp_allocator.solvers.kernels import hot_kernel, inner, leg
 from opmatsp_allocator.travel.distance import Floats
 
-CHILDREN = 20
-PATIENCE = 5
-NOISE = 1.0
-_BIDS_PER_TASK = 20
+_CHILDREN = 20
+_MUTANTS = 10
+_PATIENCE = 4
 _UNLIMITED = 2**62
 
 
-class Leads(NamedTuple):
-    """Reduced costs from a relaxation, which say where good plans are to be found."""
-
-    arrivals: Floats
-    """For the network's `near` nodes."""
-    ends: Floats
-
-
-def breed(
-    network: Network, leads: Leads, goal: Goal, size: int, random: np.random.Generator
-) -> Steps[None]:
+def breed(sampler: Sampler, goal: Goal, size: int, random: np.random.Generator) -> Steps[None]:
     """Evolve a new population of that size until it stalls, and offer its best plans."""
+    network = sampler.network
     n, nodes = len(network.near), len(network.idle)
     plans, travels = np.zeros((size, nodes), np.int32), np.zeros(size)
     for number in range(size):
-        plans[number] = yield from patched(network, (yield from _sample(network, leads, random)))
+        plans[number] = yield from patched(network, (yield from sampler.draw(random)))
         travels[number] = _travel(network, plans[number])
+        yield 60 + n / 20
     draft, scratch = Draft.empty(n, nodes), np.zeros((3, nodes), np.int32)
-    offered, stalled, joined = np.inf, 0, False
-    while stalled < PATIENCE:
-        if travels.min() < offered:
-            offered = travels.min()
-            if offered <= goal.wanted:
-                goal.offer(plans[travels.argmin()])
-                yield 100 + n / 2
+    stalled, joined, offered, unpaid = 0, False, np.inf, 0.0
+    while stalled < _PATIENCE:
         order, before = random.permutation(size), travels.sum()
         done, salt = 0, int(random.integers(2**30))
         while done < size:
             draft.counts[WORK] = 0
             done = _mate(network, draft, plans, travels, order, done, salt, scratch)
-            yield 20 + draft.counts[WORK] / LEGS_PER_UNIT
+            unpaid -= (work := 30 + draft.counts[WORK] / LEGS_PER_UNIT)
+            yield work
         stalled = 0 if travels.sum() < before else stalled + 1
-        if not joined and travels.mean() - travels.min() <= 0.1 * (
-            travels.min() - goal.least_travel
-        ):
+        least = travels.min()
+        # Scoring a plan is slow next to a generation, so not every gain is offered at once.
+        if least < offered and least <= goal.wanted and (stalled or unpaid <= 0):
+            goal.offer(plans[travels.argmin()])
+            offered, unpaid = least, 10 * (work := 100 + n / 2)
+            yield work
+        if not joined and (stalled or travels.mean() - least <= (least - goal.least_travel) / 20):
             # The incumbent joins late, so that it lends its best parts without taking over.
             joined, stalled, worst = True, 0, travels.argmax()
             plans[worst] = goal.plan
@@ -75,64 +67,6 @@ def _travel(network: Network, successors: Ints) -> float:
     nodes = np.flatnonzero(successors >= 0)
     legs = network.legs.between(nodes, successors[nodes])
     return float(legs.sum() + network.idle[successors < 0].sum())
-
-
-def _sample(network: Network, leads: Leads, random: np.random.Generator) -> Steps[Ints]:
-    """A matching that is nearly the best under reduced costs blurred at random."""
-    near, n = network.near, len(network.near)
-    steps = leads.arrivals[:, :3][np.isfinite(leads.arrivals[:, :3])]
-    typical = np.median(steps[steps > 1e-9 * steps.max()]) if steps.max() > 0 else 1.0
-    blur = NOISE * typical * random.uniform(0.3, 1.0)
-    costs = leads.arrivals / blur + random.random(near.shape)
-    prices = -np.minimum(leads.ends / blur, 2.0)
-    successors = np.full(len(prices), -1, np.int32)
-    waiting = random.permutation(n).astype(np.int32)
-    for _ in range(_BIDS_PER_TASK):
-        left = _bid(near, costs, prices, successors, waiting)
-        yield 5 + len(waiting) / 5
-        waiting = waiting[:left]
-        if not left:
-            break
-    for first in range(0, len(waiting), 50):
-        _seat(network, successors, waiting[first : first + 50])
-        yield 50 * len(prices) / LEGS_PER_UNIT
-    return successors
-
-
-@hot_kernel
-def _bid(near: Ints, costs: Floats, prices: Floats, successors: Ints, waiting: Ints) -> int:
-    """A round of an auction of nodes. Leaves the outbid tasks first in `waiting`; counts them."""
-    left = 0
-    for task in waiting:
-        for _ in range(4):
-            node, best, second = near[task, 0], np.inf, np.inf
-            for slot in range(near.shape[1]):
-                cost = costs[task, slot] + prices[near[task, slot]]
-                if cost < best:
-                    node, best, second = near[task, slot], cost, best
-                elif cost < second:
-                    second = cost
-            prices[node] += 0.2 + (second - best if second < np.inf else 0.0)
-            successors[node], task = task, successors[node]
-            if task < 0:
-                break
-        if task >= 0:
-            waiting[left] = task
-            left += 1
-    return left
-
-
-@hot_kernel
-def _seat(network: Network, successors: Ints, tasks: Ints) -> None:
-    """Put each task after the nearest node that has no successor."""
-    for task in tasks:
-        chosen, best = -1, np.inf
-        for node in range(len(successors)):
-            if successors[node] < 0:
-                cost = leg(network.legs, node, task) - network.idle[node]
-                if chosen < 0 or cost < best:
-                    chosen, best = node, cost
-        successors[chosen] = task
 
 
 @hot_kernel
@@ -154,30 +88,32 @@ def _mate(
             draft.after[node] = plan[node]
             if plan[node] >= 0:
                 before[plan[node]] = draft.before[plan[node]] = node
-        count = _find_chains(plan, other, before, starts, scratch[2])
+        chains = _find_chains(plan, other, before, starts, scratch[2])
         draft.counts[WORK] += 6 * len(plan)
-        tries = count if count < CHILDREN else CHILDREN
-        best, least = -1, 0.0
+        crossed = chains if chains < _CHILDREN else _CHILDREN
+        luck, best, most = salt * (done + 1), -1, 0.0
         # The last turn makes the best child again, to keep it.
-        for turn in range(tries + 1):
-            start = (
-                starts[(salt * (done + 1) + turn * count // tries) % count]
-                if turn < tries
-                else best
-            )
-            if start < 0:
-                break
-            _take_chain(draft, other, start)
+        for turn in range(crossed + _MUTANTS + 1):
+            keep = turn == crossed + _MUTANTS
+            child = best if keep else turn
+            if child >= crossed:
+                _mutate(network, draft, luck + child * 1_000_003)
+            elif child >= 0:
+                _take_chain(draft, other, starts[(luck + child * chains // crossed) % chains])
             open_cycles(network, draft, draft.log[: draft.counts[LOGGED]], _UNLIMITED)
-            change = _settle(network, draft, plan, before, turn == tries)
-            if change < least:
-                best, least = start, change
-        travels[order[done]] += least
+            gain = _gain(network, draft, plan, before)
+            if keep:
+                travels[order[done]] -= gain
+            elif gain > 0:
+                merit = gain / _variety_lost(draft, plans, before)
+                if merit > most:
+                    best, most = child, merit
+            _settle(draft, plan, before, keep)
         done += 1
     return done
 
 
-@hot_kernel
+@inner
 def _find_chains(plan: Ints, other: Ints, before: Ints, starts: Ints, seen: Ints) -> int:
     """List where each chain starts: the open ones at the end of a route, then the closed."""
     count = 0
@@ -194,7 +130,7 @@ def _find_chains(plan: Ints, other: Ints, before: Ints, starts: Ints, seen: Ints
     return count
 
 
-@hot_kernel
+@inner
 def _take_chain(draft: Draft, other: Ints, start: int) -> None:
     node = start
     while True:
@@ -206,16 +142,55 @@ def _take_chain(draft: Draft, other: Ints, start: int) -> None:
         node = robbed
 
 
-@hot_kernel
-def _settle(network: Network, draft: Draft, plan: Ints, before: Ints, keep: bool) -> float:
-    """The change in travel from the plan to the draft; then one is made to equal the other."""
-    change, size = 0.0, 0.0
+@inner
+def _mutate(network: Network, draft: Draft, luck: int) -> None:
+    """Give some task a predecessor of lower reduced cost, whose successor takes its place."""
+    near = network.near
+    for attempt in range(20):
+        task = (luck + attempt * 7919) % len(near)
+        last, rank = draft.before[task], 0
+        while rank < near.shape[1] and near[task, rank] != last:
+            rank += 1
+        if rank:
+            node = near[task, luck // len(near) % rank]
+            link(draft, last, draft.after[node])
+            link(draft, node, task)
+            return
+
+
+@inner
+def _gain(network: Network, draft: Draft, plan: Ints, before: Ints) -> float:
+    """The travel that the draft saves over the plan."""
+    added = saved = 0.0
     for slot in range(draft.counts[LOGGED]):
         task = draft.log[slot]
         old, new = before[task], draft.before[task]
-        added = leg(network.legs, new, task) + network.idle[old] * (draft.after[old] < 0)
-        saved = leg(network.legs, old, task) + network.idle[new] * (plan[new] < 0)
-        change, size = change + added - saved, size + saved
+        added += leg(network.legs, new, task) + network.idle[old] * (draft.after[old] < 0)
+        saved += leg(network.legs, old, task) + network.idle[new] * (plan[new] < 0)
+    # Rounding must not pass for a gain, or equal plans would replace each other for ever.
+    return saved - added if saved - added > 1e-13 * saved else 0.0
+
+
+@inner
+def _variety_lost(draft: Draft, plans: Ints, before: Ints) -> float:
+    """About how much entropy the population's legs would lose to the draft; never quite 0."""
+    lost = 0.0
+    for slot in range(draft.counts[LOGGED]):
+        task = draft.log[slot]
+        old, new = before[task], draft.before[task]
+        if old != new:
+            with_old = with_new = 0
+            for number in range(len(plans)):
+                with_old += plans[number, old] == task
+                with_new += plans[number, new] == task
+            lost += math.log((with_new + 0.4) / (with_old - 0.6))
+    draft.counts[WORK] += draft.counts[LOGGED] * len(plans)
+    return lost if lost > 1e-6 else 1e-6
+
+
+@inner
+def _settle(draft: Draft, plan: Ints, before: Ints, keep: bool) -> None:
+    """Make the plan equal to the draft, or the draft equal to the plan."""
     for slot in range(draft.counts[LOGGED]):
         task = draft.log[slot]
         old, new = before[task], draft.before[task]
@@ -226,5 +201,3 @@ def _settle(network: Network, draft: Draft, plan: Ints, before: Ints, keep: bool
             draft.after[new], draft.after[old], draft.before[task] = plan[new], task, old
     draft.counts[WORK] += 100 + 20 * draft.counts[LOGGED]
     draft.counts[LOGGED] = 0
-    # Rounding must not pass for a gain, or equal plans would replace each other for ever.
-    return change if change < -1e-13 * size else 0.0

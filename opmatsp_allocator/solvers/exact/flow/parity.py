@@ -12,7 +12,8 @@ from opmatsp_allocator.solvers.exact.program import TOLERANCE, Entries, Indices,
 from opmatsp_allocator.travel.distance import Floats
 
 _MOST_LOSS = 0.8
-_MOST_CUTS = 40
+_LONGEST_ROW = 100
+"""Longer rows are left out of sums, as they give dense cuts that slow every later solve."""
 _ROWS_PER_STEP = 200
 
 
@@ -23,21 +24,23 @@ def add_parity_cuts(program: Program, groups: Indices, shares: Floats) -> Steps[
     limits = np.append(program.limits, np.ones(groups.max() + 1))
     slacks = np.append(program.slacks(shares), 1 - np.bincount(groups, shares))
     whole = shares > 1 - TOLERANCE
+    slacks[np.bincount(entries.rows, minlength=len(limits)) > _LONGEST_ROW] = 1.0
 
     cuts: dict[bytes, tuple[float, float, Floats]] = {}
-    for rows in (yield from _odd_sums(entries, limits, slacks, shares)):
+    most = 10 + program.equations // 50
+    for rows in (yield from _odd_sums(entries, limits, slacks, shares, 2 * most)):
         times = np.zeros(len(limits))
         times[rows] = 1.0
         sums = np.bincount(entries.columns, entries.values * times[entries.rows], width)
         # A whole share with an odd sum is made even by its group's row, which has no slack.
         evened = np.bincount(groups, whole * (sums.astype(np.intp) & 1))
         values = np.floor((sums + evened[groups]) / 2)
-        limit = (times @ limits + evened.sum()) // 2
-        excess = values @ shares - limit
+        limit = (limits[rows].sum() + evened.sum()) // 2
+        excess = (values * shares).sum() - limit
         if excess > 0.05:
-            cuts[values.tobytes()] = (excess**2 / (1 + values @ values), limit, values)
+            cuts[values.tobytes()] = (excess**2 / (1 + (values**2).sum()), limit, values)
         yield 40 + len(entries.rows) / 150
-    best = sorted(cuts.values(), key=lambda cut: -cut[0])[:_MOST_CUTS]
+    best = sorted(cuts.values(), key=lambda cut: -cut[0])[:most]
     if best:
         _, new_limits, new_rows = map(np.array, zip(*best, strict=True))
         program.add_rows(new_limits, Entries.of(new_rows))
@@ -45,7 +48,7 @@ def add_parity_cuts(program: Program, groups: Indices, shares: Floats) -> Steps[
 
 
 def _odd_sums(
-    entries: Entries, limits: Floats, slacks: Floats, shares: Floats
+    entries: Entries, limits: Floats, slacks: Floats, shares: Floats, most: int
 ) -> Steps[list[list[int]]]:
     """Sets of rows whose sum is likely to give a violated cut, the smallest first."""
     odd = entries.only((shares > TOLERANCE)[entries.columns] & (slacks < _MOST_LOSS)[entries.rows])
@@ -77,7 +80,7 @@ def _odd_sums(
     found = yield from _eliminate(list(vectors.values()), odd_bit, losses[order].tolist())
     found.sort(key=int.bit_count)
     numbers = rows.tolist()
-    return [[numbers[slot] for slot in _ones(added)] for added in found[: 2 * _MOST_CUTS]]
+    return [[numbers[slot] for slot in _ones(added)] for added in found[:most]]
 
 
 def _eliminate(vectors: list[int], odd_bit: int, losses: list[float]) -> Steps[list[int]]:

@@ -1,6 +1,7 @@
 """Puts the methods for the least travel together."""
 
 import itertools
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -13,10 +14,11 @@ from opmatsp_allocator.solvers.bounds.scale import find_scale
 from opmatsp_allocator.solvers.bounds.steps import OutOfReach, Steps, in_turns
 from opmatsp_allocator.solvers.contract import Run
 from opmatsp_allocator.solvers.exact.flow.branching import Tree
-from opmatsp_allocator.solvers.exact.flow.breeding import Leads, breed
+from opmatsp_allocator.solvers.exact.flow.breeding import breed
 from opmatsp_allocator.solvers.exact.flow.goal import Goal
 from opmatsp_allocator.solvers.exact.flow.layers import Layers
 from opmatsp_allocator.solvers.exact.flow.relaxation import Relaxation
+from opmatsp_allocator.solvers.exact.flow.sampling import Sampler
 from opmatsp_allocator.solvers.exact.flow.twins import Merger, find_hosts
 from opmatsp_allocator.solvers.exact.program import Solution
 from opmatsp_allocator.solvers.incumbent import Incumbent
@@ -24,13 +26,25 @@ from opmatsp_allocator.travel.distance import Floats
 
 _NEAR = 10
 _FIRST_ARCS = 5
-_MOST_ROWS = 5_000
-"""With more, one step of the simplex method would keep a request to stop waiting."""
+_MOST_TASKS_RELAXED = 2_500
+"""Counted in every layer. With more, one step of the simplex method would delay a stop."""
 _MOST_TASKS_TO_PROVE = 300
-_MOST_TASKS_IN_LAYERS = 2_500
+_HEAD_START_A_TASK = 200
+"""The work that the linear relaxation usually takes. Only then does breeding begin without it."""
 _MOST_ARCS = 40_000
-_MOST_PLANS = 300
-FIRST = 30
+_BROODS = ((30, 10, 1.0), (70, 14, 2.0), (60, 64, 4.0), (160, 16, 3.0), (300, 32, 6.0))
+"""For each population in turn: its size, each task's candidate predecessors, and their blur."""
+_MOST_CANDIDATES = 150_000
+
+
+def are_alike(costs: Costs) -> bool:
+    """Whether it makes no difference to the sum-of-cost which robot drives a leg."""
+    return costs.unrestricted and bool(np.ptp(costs.pace) == 0)
+
+
+def is_summed(costs: Costs, run: Run) -> bool:
+    """Whether the objective is, but for a factor, the sum-of-cost."""
+    return not run.weights.makespan or costs.robot_count == 1
 
 
 class Travel:
@@ -38,25 +52,16 @@ class Travel:
 
     def __init__(self, costs: Costs, run: Run, incumbent: Incumbent) -> None:
         self._costs, self._run, self._incumbent = costs, run, incumbent
-        self._alike = costs.unrestricted and np.ptp(costs.pace) == 0
-        self.is_all = not run.weights.makespan or costs.robot_count == 1
-        """Whether the objective is, but for a factor, the sum-of-cost."""
 
-    def match(self, merge: bool = True) -> Steps[None]:
+    def match(self, merge: bool = False) -> Steps[None]:
         """Solve the assignment relaxation. This comes first, and suits any size."""
         costs, run = self._costs, self._run
         scale = yield from find_scale(costs, run.weights, run.require_all_robots)
-        hosts = np.arange(costs.task_count)
-        if merge and self.is_all and self._alike and not run.require_all_robots:
-            hosts = yield from find_hosts(costs.legs)
+        hosts = (yield from find_hosts(costs.legs)) if merge else np.arange(costs.task_count)
         merger = Merger(costs.legs, hosts)
         self._goal = goal = Goal(costs, scale, merger, self._incumbent, run.require_all_robots)
         self._n = len(goal.legs.column)
-        if not self._n:
-            goal.offer(np.full(costs.robot_count, -1, np.int32))
-            goal.raise_bound(0.0)
-            yield 0
-            return
+        yield 100 + costs.task_count / 2
         self._matching = matching = Matching(goal.legs, goal.idle)
         try:
             yield from matching.solve()
@@ -66,83 +71,81 @@ class Travel:
     def patch(self) -> Steps[None]:
         """Make a plan of the matching."""
         goal = self._goal
-        self._duals = Duals.without_sets(*self._matching.duals())
-        yield from self._follow(self._duals)
-        goal.offer((yield from patched(self._network, self._matching.successors)))
-        yield 100 + self._n
+        self._guess = self._duals = Duals.without_sets(*self._matching.duals())
+        self._near = (yield from cheapest_arrivals(goal.legs, self._duals, _NEAR)).nodes
+        network = Network(goal.legs, goal.idle, self._near)
+        goal.offer((yield from patched(network, self._matching.successors)))
+        yield 100 + self._n / 2
 
     def relax(self, layers: Layers | None = None) -> Steps[tuple[Relaxation, Solution]]:
         """Solve the linear relaxation over all legs."""
         goal = self._goal
-        spread = max(goal.wanted - goal.least_travel, 1e-9 * goal.wanted)
         layers = layers or Layers.single(self._n, self._costs.robot_count)
-        relaxation = Relaxation(goal.legs, goal.idle, layers, self._duals, spread)
-        yield from relaxation.begin(goal.plan, self._network.near[:, :_FIRST_ARCS])
+        if layers.extra.size > _MOST_TASKS_RELAXED:
+            raise OutOfReach
+        spread = max(goal.wanted - goal.least_travel, 1e-9 * goal.wanted)
+        relaxation = Relaxation(goal.legs, goal.idle, layers, self._guess, spread)
+        yield from relaxation.begin(goal.plan, self._near[:, :_FIRST_ARCS])
         while True:
             solution = yield from relaxation.tighten()
             prices = yield from relaxation.price(solution)
             goal.raise_bound(prices.bound)
             if not (yield from relaxation.add_arcs(prices.arcs.only(prices.tempting))):
+                self._duals = relaxation.duals(solution)
                 return relaxation, solution
 
     def charges(self) -> Steps[tuple[float, Floats, Floats]]:
         """A bound on the objective, and what each leg and each end of a route adds to it."""
-        yield from self.match(merge=False)
+        yield from self.match()
         yield from self.patch()
         relaxation, solution = yield from self.relax()
         prices = yield from relaxation.price(solution, relaxation.nodes)
         legs = np.full((relaxation.nodes, self._n), np.inf)
-        np.minimum.at(legs, (prices.arcs.tails, prices.arcs.heads), prices.reduced_costs)
+        real = np.isfinite(prices.reduced_costs)
+        legs[prices.arcs.tails[real], prices.arcs.heads[real]] = prices.reduced_costs[real]
         ends = np.maximum(relaxation.end_costs(solution), 0.0)
         blend = self._goal.scale.blend
         floor = blend.bound(0.0) + blend.rate * prices.bound
         return floor, blend.rate * legs, blend.rate * ends
 
-    def minimise(self) -> Steps[None]:
-        """Go for the least sum-of-cost and its proof."""
-        if self._alike:
-            yield from self._minimise_alike()
+    def minimise(self, stream: int) -> Steps[None]:
+        """Go for the least sum-of-cost. Only stream 0 tries to prove it."""
+        alike = are_alike(self._costs)
+        yield from self.match(merge=alike and not self._run.require_all_robots)
+        yield from self.patch()
+        if alike:
+            yield from self._minimise_alike(stream)
             return
-        goal = self._goal
-        if 2 * self._n <= _MOST_ROWS:
-            yield from self.relax()
-        layers = Layers.by_kind(self._costs, goal.scale.blend)
-        if layers.extra.size <= _MOST_TASKS_IN_LAYERS:
-            goal.scale = replace(goal.scale, travel_unit=0.0)
-            yield from self._prove(*(yield from self.relax(layers)))
+        yield from self.relax()
+        layers = Layers.by_kind(self._costs, self._goal.scale.blend)
+        self._goal.scale = replace(self._goal.scale, travel_unit=0.0)
+        yield from self._prove(*(yield from self.relax(layers)))
 
-    def breed(self, size: int, random: np.random.Generator) -> Steps[None]:
+    def breed(self, size: int, near: int, blur: float, random: np.random.Generator) -> Steps[None]:
         """Evolve that many plans, led by the last relaxation solved."""
-        return breed(self._network, self._leads, self._goal, size, random)
+        goal, duals = self._goal, self._duals
+        near = min(near, max(_NEAR, _MOST_CANDIDATES // self._n))
+        arrivals = yield from cheapest_arrivals(goal.legs, duals, near)
+        yield from breed(Sampler(goal.legs, goal.idle, duals, arrivals, blur), goal, size, random)
 
-    def _minimise_alike(self) -> Steps[None]:
-        random = np.random.default_rng(self._run.seed % 2**64)
-        sizes = (min(FIRST << doublings, _MOST_PLANS) for doublings in itertools.count())
-        broods = (self.breed(size, random) for size in sizes)
+    def _minimise_alike(self, stream: int) -> Steps[None]:
+        random = np.random.default_rng([self._run.seed % 2**64, stream])
+        kinds = itertools.islice(itertools.cycle(_BROODS), stream, None)
+        broods = (self.breed(*kind, random) for kind in kinds)
         later = (work for brood in broods for work in brood)
-        try:
-            if 2 * self._n <= _MOST_ROWS:
-                relaxation, solution = yield from self.relax()
-                yield from self._follow(relaxation.duals(solution))
+        with suppress(OutOfReach):
+            root = yield from in_turns(self.relax(), later, 0.5, _HEAD_START_A_TASK * self._n)
+            if not stream:
+                # A good plan first, as its gap decides which arcs the tree needs.
                 yield from next(broods)
-                share = 0.7 if self._n <= _MOST_TASKS_TO_PROVE else 0.3
-                yield from in_turns(self._prove(relaxation, solution), later, share)
-        except OutOfReach:
-            pass
+                share = 0.75 if self._n <= _MOST_TASKS_TO_PROVE else 0.3
+                yield from in_turns(self._prove(*root), later, share)
         yield from later
-
-    def _follow(self, duals: Duals) -> Steps[None]:
-        """Let these duals guide the making of plans."""
-        goal = self._goal
-        arrivals = yield from cheapest_arrivals(goal.legs, duals, _NEAR)
-        self._network = Network(goal.legs, goal.idle, arrivals.nodes)
-        reduced = arrivals.reduced_costs
-        self._leads = Leads(reduced - reduced[:, :1], np.maximum(goal.idle - duals.nodes, 0.0))
 
     def _prove(self, relaxation: Relaxation, solution: Solution) -> Steps[None]:
         """Branch and cut over the arcs of least reduced cost; if that proves nothing, over more."""
         goal, layers = self._goal, relaxation.layers
-        most = 12 * self._n + 1_500
+        most = 4 * layers.extra.size + 2_500
         while True:
             prices = yield from relaxation.price(solution, 4 * most // layers.extra.size + 2)
             reduced = prices.reduced_costs
@@ -150,9 +153,10 @@ class Travel:
             if chosen.sum() > most:
                 chosen[np.argpartition(reduced, most)[most:]] = False
             ceiling = prices.bound + reduced[~chosen].min(initial=prices.rest)
+            yield len(reduced) / 50
             yield from relaxation.add_arcs(prices.arcs.only(chosen))
             yield from Tree(relaxation, goal, ceiling).search()
-            most *= 3
-            if ceiling >= goal.wanted or most > _MOST_ARCS:
+            if ceiling >= goal.wanted or most == _MOST_ARCS:
                 return
+            most = min(5 * most, _MOST_ARCS)
             relaxation, solution = yield from self.relax(layers)

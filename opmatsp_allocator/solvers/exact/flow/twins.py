@@ -54,6 +54,8 @@ def find_hosts(legs: Legs) -> Steps[Indices]:
     order = np.lexsort((stays, places))
     first = order[np.searchsorted(places[order], places[:n])]
     hosts = np.where(stays[:n], first, tasks)
+    if (hosts != tasks).all():
+        hosts[0] = 0  # The methods need a task to work on.
     if legs.table.size:
         guests = np.flatnonzero(hosts != tasks)
         checks = _MOST_LEGS_CHECKED // legs.table.size

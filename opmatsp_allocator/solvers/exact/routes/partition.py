@@ -11,49 +11,87 @@ from opmatsp_allocator.solvers.exact.routes.listing import Members, Pool
 from opmatsp_allocator.solvers.kernels import hot_kernel
 from opmatsp_allocator.travel.distance import Floats
 
-_ROUTES_PER_STEP = 300_000
-PENALTY = 10
+_ROUTES_PER_STEP = 200_000
+_SHORTLIST = 8_000
+_PENALTY = 10
 
 
 def recharged(pool: Pool, n: int, m: int, most_total: float) -> Steps[Pool]:
-    """The pool, with the relaxation's optimum as its floor; or with any floor above the limit."""
-    nodes, size = n + m, most_total or 1.0
-    program = Program(np.ones(nodes), np.zeros(nodes), size, most_share=2.0)
-    # Leaving a task or a robot out is possible but dear, so that there always is a solution.
-    program.add_columns(np.full(nodes, PENALTY * size), Entries.of(np.eye(nodes)))
-    duals, reduced = np.zeros(nodes), np.empty(len(pool.costs))
-    used = np.zeros(len(pool.costs), np.bool_)
-    least, best = yield from _price(pool.members, pool.charges, duals, reduced)
-    chosen = np.unique(best[best >= 0])
+    """The pool, with the relaxation's optimum as its floor; or with any floor above the limit.
+
+    Columns are drawn from a shortlist, and the whole pool is read only when that has no more.
+    """
+    master = _Master(n + m, most_total or 1.0)
+    reduced = pool.charges
     while True:
-        used[chosen] = True
-        members = pool.members[chosen]
-        columns = np.nonzero(members >= 0)[0]
-        entries = Entries(members[members >= 0].astype(np.intp), columns, np.ones(len(columns)))
-        program.add_columns(pool.costs[chosen], entries)
-        solution = yield from program.solve()
-        assert solution
-        duals = solution.duals
-        least, best = yield from _price(pool.members, pool.costs, duals, reduced)
+        listed = _shortlist(reduced)
+        yield 50 + len(reduced) / 200
+        yield from master.exhaust(pool.only(listed), reduced[listed])
+        reduced, least, best = yield from _price(pool.members, pool.costs, master.duals)
         if (best < 0).any():
             return pool._replace(floor=math.inf)
-        error = EPSILON * (pool.members.shape[1] + 4) * (float(np.abs(duals).sum()) + size)
-        floor = sum_below(np.append(duals, least[n:])) - error
-        chosen = np.unique(best[(least < -1e-9 * size) & ~used[best]])
-        if floor > most_total or not len(chosen):
-            return pool._replace(charges=reduced - least[pool.members[:, 0]], floor=floor)
+        size = float(np.abs(master.duals).sum()) + most_total
+        error = EPSILON * (pool.members.shape[1] + 4) * size
+        floor = sum_below(np.append(master.duals, least[n:])) - error
+        if floor > most_total or not master.add(pool, best[least < -master.noise]):
+            return pool._replace(charges=reduced - least.take(pool.members[:, 0]), floor=floor)
 
 
-def _price(
-    members: Members, costs: Floats, duals: Floats, reduced: Floats
-) -> Steps[tuple[Floats, Indices]]:
-    """Fill in the reduced costs. For each node, gives the least of its routes', and that route."""
-    least, best = np.full(len(duals), np.inf), np.full(len(duals), -1)
+class _Master:
+    """The relaxation over the routes drawn so far."""
+
+    def __init__(self, nodes: int, size: float) -> None:
+        self._program = Program(np.ones(nodes), np.zeros(nodes), size, most_share=2.0)
+        # Leaving a task or a robot out is possible but dear, so that there always is a solution.
+        self._program.add_columns(np.full(nodes, _PENALTY * size), Entries.of(np.eye(nodes)))
+        self._drawn: set[bytes] = set()
+        self.duals, self.noise = np.zeros(nodes), 1e-9 * size
+
+    def add(self, pool: Pool, routes: Indices) -> bool:
+        """Add those of the routes that are new. False if none is."""
+        new = {pool.members[route].tobytes(): route for route in routes.tolist()}
+        routes = np.array([new[key] for key in new if key not in self._drawn], np.intp)
+        self._drawn.update(new)
+        members = pool.members[routes]
+        columns = np.nonzero(members >= 0)[0]
+        entries = Entries(members[members >= 0].astype(np.intp), columns, np.ones(len(columns)))
+        self._program.add_columns(pool.costs[routes], entries)
+        return bool(len(routes))
+
+    def exhaust(self, pool: Pool, charges: Floats) -> Steps[None]:
+        """Draw routes, first by their charges, until none of the pool would lower the optimum."""
+        _, _, best = yield from _price(pool.members, charges, np.zeros(len(self.duals)))
+        self.add(pool, best[best >= 0])
+        while solution := (yield from self._program.solve()):
+            self.duals = solution.duals
+            _, least, best = yield from _price(pool.members, pool.costs, self.duals)
+            if not self.add(pool, best[least < -self.noise]):
+                return
+
+
+def _shortlist(reduced: Floats) -> Indices:
+    """About as many routes as a shortlist holds: the cheapest, and an even sample of all."""
+    stride = len(reduced) // _SHORTLIST + 1
+    if stride == 1:
+        return np.arange(len(reduced))
+    sample = reduced[::stride]
+    chosen = reduced < np.partition(sample, len(sample) // stride)[len(sample) // stride]
+    chosen[:: 2 * stride] = True
+    return np.flatnonzero(chosen)
+
+
+def _price(members: Members, costs: Floats, duals: Floats) -> Steps[tuple[Floats, Floats, Indices]]:
+    """The reduced costs; and for each node, the least among its routes, and that route."""
+    reduced, least, best = (
+        np.empty(len(costs)),
+        np.full(len(duals), np.inf),
+        np.full(len(duals), -1),
+    )
     for first in range(0, len(costs), _ROUTES_PER_STEP):
         last = min(len(costs), first + _ROUTES_PER_STEP)
         _price_some(members, costs, duals, first, last, reduced, least, best)
         yield 150 + 10 * (last - first) / LEGS_PER_UNIT
-    return least, best
+    return reduced, least, best
 
 
 @hot_kernel

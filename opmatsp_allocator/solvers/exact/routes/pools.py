@@ -1,5 +1,7 @@
 """Chooses among listed routes: list, charge, drop the dear ones, and search the rest."""
 
+import math
+
 import numpy as np
 
 from opmatsp_allocator.model import Costs, Routes
@@ -12,8 +14,8 @@ from opmatsp_allocator.solvers.exact.routes.partition import recharged
 from opmatsp_allocator.solvers.exact.routes.standing import Standing
 from opmatsp_allocator.solvers.exact.routes.weighing import ROUNDING
 
-_FIRST_REACH = 0.06
-"""How far above its bound the makespan is first looked for."""
+_REACHES = (0.06, 0.03, 0.04, 0.06, 0.1, 0.2, 0.5, 1.0)
+"""How far above its bound the makespan is looked for, by each listing in turn."""
 _FIRST_SEARCHED = 500
 _MOST_SEARCHED = 150_000
 
@@ -32,14 +34,14 @@ class Pools:
         """The limits up to which the pool is complete."""
 
     def shorten(self, standing: Standing) -> Steps[None]:
-        reach, from_above = _FIRST_REACH, True
+        reaches, from_above = iter(_REACHES), True
         while standing.least_makespan < (below := just_below(standing.shortest, self._unit)):
             least = standing.least_makespan
             if self._cap <= least:
+                reach, from_above = next(reaches, math.inf), True
                 cap = least * (1 + reach) + self._unit if least else below
                 cap = standing.shortest * ROUNDING if cap * (1 + reach / 3) > below else cap
                 yield from self._list(cap, self._m * cap)
-                reach, from_above = 1.5 * reach, True
             # The incumbent is often the best, so every other try is to prove just that.
             cap = min(below, self._cap)
             if not from_above:
