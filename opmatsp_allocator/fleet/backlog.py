@@ -70,9 +70,13 @@ class Backlog:
     def update(
         self, now: float, kinds: frozenset[Kind], floor: Floor, settings: Settings
     ) -> list[Entry]:
-        """File what is new, or everything if it has aged or the robots differ. Returns those."""
+        """File what is new, or everything if it has aged or the robots differ.
+
+        Returns the tasks that are new, or whose level or obstacle has changed.
+        """
         epoch = int(now // settings.ageing_time)
-        entries, self._new = list(self._new), {}
+        changed, self._new = self._new, {}
+        entries = list(changed)
         _measure(entries, floor, settings)
         if self._basis != (epoch, settings.ageing_time, kinds):
             self._basis = (epoch, settings.ageing_time, kinds)
@@ -82,15 +86,18 @@ class Backlog:
             # All the tasks of one period age at once. If they aged one by one, a long backlog
             # would be served strictly in order, and the empty drives would make it longer still.
             age = epoch - int(entry.accepted_at // settings.ageing_time)
+            before = (entry.level, entry.obstacle)
             entry.level = entry.priority + max(0, age - 1)
             group = Group(entry.request.capability, floor.region(entry.pod), entry.station)
             entry.obstacle = _obstacle(entry, group, kinds, floor)
+            if before != (entry.level, entry.obstacle):
+                changed[entry] = None
             if entry.obstacle:
                 self.blocked[entry] = None
             else:
                 self._levels.setdefault(entry.level, {}).setdefault(group, {})[entry] = None
                 self._groups[entry] = group
-        return entries
+        return list(changed)
 
     def levels(self) -> list[int]:
         return sorted(self._levels, reverse=True)

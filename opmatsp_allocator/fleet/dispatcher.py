@@ -148,6 +148,8 @@ class Dispatcher:
             name = _cut(state.robot_id)
             self._warn("state", name, f"ignored a heartbeat of robot {name!r}: {error}")
             return
+        if robot and self._world.now < robot.contested_until:
+            self._warn("twins", robot.id, f"two executors use the id of robot {robot.id!r}")
         if robot and state.position is not None:
             self._locate(robot, state.position)
 

@@ -55,12 +55,16 @@ class DurableDispatcher(Dispatcher):
         if not new or self._commit(now):
             return replies
         # Last first, so that each task is the last of its pod's line when it is taken out.
-        return [
+        replies = [
             self.withdraw(reply.task_id, Code.STORAGE_FAILED, self._error)
             if reply.ok and reply.task_id in new
             else reply
             for reply in reversed(replies)
-        ][::-1]
+        ]
+        if (withdrawn := self.take_changes()) and self._unstored:
+            for number in withdrawn.tasks:
+                del self._unstored.tasks[number]
+        return replies[::-1]
 
     def cancel(self, task_id: str, now: float) -> Reply:
         return self._once_stored(super().cancel(task_id, now), now)

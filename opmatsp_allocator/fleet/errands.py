@@ -41,7 +41,8 @@ def send_on_errands(world: World) -> None:
 
 def _review_errand(world: World, robot: Member) -> None:
     assert robot.errand_place is not None
-    charged = robot.battery >= world.settings.battery_charged
+    unmetered = robot.session is not None and math.isnan(robot.battery)
+    charged = unmetered or robot.battery >= world.settings.battery_charged
     if robot.errand is Errand.CHARGE and charged:
         # It must not stay on the charger, even if there is no work.
         parking = _share_out(world, [robot], world.floor.site.parking) if robot.position else []

@@ -83,6 +83,8 @@ def _diagnosis(world: World, robot: Member, region: int) -> tuple[Health, str]:
             return Health.STRANDED, f"task {entry.id!r} waits for an operator"
     if not robot.available:
         return Health.UNAVAILABLE, "an operator took it out of service"
+    if world.now < robot.contested_until:
+        return Health.NOT_READY, "two executors use its id"
     if not robot.ready:
         return Health.NOT_READY, robot.unready_reason
     if robot.stalled_at is not None:

@@ -36,6 +36,10 @@ class Heartbeats:
             robot = robot or self._admit(state.robot_id)
             robot.announced = announced
             world.equip(robot)
+        if state.session == robot.replaced_session:
+            robot.contested_until = world.now + world.settings.lease_time
+        if state.session != robot.session:
+            robot.replaced_session = robot.session
         returned = robot.silent or robot.session is None
         if robot.session != state.session or state.revision > robot.revision:
             # A restarted executor has no sequence, and one from a lost journal has the wrong
@@ -69,6 +73,7 @@ class Heartbeats:
                 duration=_LEASE_SHARE * world.settings.lease_time,
             )
             for robot in robots
+            if world.now >= robot.contested_until
         ]
         behind = [robot for robot in robots if robot.acknowledged < robot.revision]
         return leases, [robot for robot in behind if world.now - robot.sent_at >= _RESEND_AFTER]

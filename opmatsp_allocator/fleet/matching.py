@@ -76,8 +76,9 @@ class Matcher:
         world = self._world
         if entry.candidate is None or entry in self._passed_on:
             return None
-        busy = [each for each in working if each.head and each.id != entry.robot_id]
-        busy = [each for each in busy if forecast.free_in(world, each) < arrival]
+        by_then = world.now + arrival
+        busy = [each for each in working if each.head and each.head[0].ends_at < by_then]
+        busy = [each for each in busy if each.id != entry.robot_id]
         forecast.measure_tails(world, busy)
         outlooks = [
             forecast.outlook(world, each, [it for it in each.tail if it.level >= entry.level])

@@ -54,6 +54,9 @@ class Member:
     """There is work that it could take but for its battery."""
 
     session: int | None = None
+    replaced_session: int | None = None
+    contested_until: float = -math.inf
+    """While two executors use its id, neither gets a lease."""
     heartbeat: int = 0
     acknowledged: int = 0
     sequence: TaskSequence | None = None

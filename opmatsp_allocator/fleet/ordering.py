@@ -12,14 +12,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from opmatsp_allocator.model import Costs, Legs, Routes, Weights, score
+from opmatsp_allocator.solvers.contract import Run
 from opmatsp_allocator.solvers.kernels import hot_kernel, inner, leg
 from opmatsp_allocator.solvers.search.chance import Dice, below, fraction, new_dice
+from opmatsp_allocator.solvers.search.neighbours import Ints, find_neighbours
 from opmatsp_allocator.travel.distance import Floats
 
 Numbers = NDArray[np.int64]
 
-_MOST_TASKS = 4000
-"""Finding neighbours takes time and memory with the square of this."""
+_STAGES = 8
 _NEIGHBOURS = 16
 _MOVES_A_TASK = 300
 _HEAT = 0.4
@@ -58,18 +59,16 @@ def value_of(costs: Costs, routes: Routes, weights: Weights, impatience: Floats)
     return scored.objective(weights) + float(impatience @ scored.starts)
 
 
-def reordered(
-    costs: Costs, routes: Routes, weights: Weights, impatience: Floats, seed: int = 0
-) -> Routes:
-    """Routes whose `value_of` is no greater."""
-    n, m = costs.task_count, costs.robot_count
-    if not 1 < n <= _MOST_TASKS:
+def reordered(costs: Costs, routes: Routes, impatience: Floats, run: Run) -> Routes:
+    """Routes whose `value_of` is no greater. Short of time, it cools faster."""
+    n, m, weights = costs.task_count, costs.robot_count, run.weights
+    neighbours = find_neighbours(costs, run.should_stop, None) if n > 1 else None
+    if neighbours is None:
         return routes
     scored, longest = score(costs, routes), max(map(len, routes))
     arrays = (costs.carry, costs.handling, costs.ready, costs.pace, costs.allowed, impatience)
-    aim = _Aim(
-        costs.legs, *arrays, weights.sum_of_cost, _EXCESS * weights.makespan, scored.makespan
-    )
+    excess_weight = _EXCESS * weights.makespan
+    aim = _Aim(costs.legs, *arrays, weights.sum_of_cost, excess_weight, scored.makespan)
     plan = _Plan(
         np.zeros((m + 2, min(n, 2 * longest + 8)), np.int64),
         np.array([*map(len, routes), 0, 0], np.int64),
@@ -80,19 +79,16 @@ def reordered(
     for robot, route in enumerate(routes):
         plan.rows[robot, : len(route)] = route
         plan.robot_of[route], plan.place_of[route] = robot, range(len(route))
-    mean_leg = scored.empty_travel / n
+    mean_leg, dice, seconds = scored.empty_travel / n, new_dice(run.seed), run.seconds_left()
     heat = _HEAT * mean_leg * float(costs.pace.mean()) * weights.sum_of_cost
-    moves = int(_MOVES_A_TASK * n / (1 + longest / 50))
-    _anneal(aim, plan, _nearest_tasks(costs), new_dice(seed), moves, heat, _SLACK * mean_leg)
+    moves = int(_MOVES_A_TASK * n / (1 + longest / 50) / _STAGES)
+    for stage in reversed(range(_STAGES)):
+        if run.should_stop():
+            break
+        left = min(stage / _STAGES, 1.0 if math.isinf(seconds) else run.seconds_left() / seconds)
+        _anneal(aim, plan, neighbours.after, dice, moves, heat * left, _SLACK * mean_leg)
     found = [plan.rows[robot, : plan.sizes[robot]].tolist() for robot in range(m)]
     return min(routes, found, key=lambda each: value_of(costs, each, weights, impatience))
-
-
-def _nearest_tasks(costs: Costs) -> Numbers:
-    count = min(_NEIGHBOURS, costs.task_count)
-    lengths = costs.legs.dense()
-    lengths += 1e-9 * np.arange(costs.task_count)  # Ties would fall differently on each machine.
-    return np.sort(np.argpartition(lengths, count - 1, axis=1)[:, :count], axis=1)
 
 
 @inner
@@ -151,15 +147,17 @@ def _added_travel(
 
 @hot_kernel
 def _anneal(
-    aim: _Aim, plan: _Plan, near: Numbers, dice: Dice, moves: int, heat: float, slack: float
+    aim: _Aim, plan: _Plan, near: Ints, dice: Dice, moves: int, heat: float, slack: float
 ) -> None:
     """Each move lets a node be followed by one of its nearest tasks."""
     one, two, room = len(plan.values), len(plan.values) + 1, plan.rows.shape[1]
     for robot in range(len(plan.values)):
         plan.values[robot] = _value(aim, plan, robot, robot)
-    for move in range(moves):
+    for _ in range(moves):
         node = below(dice, len(near))
-        task = near[node, below(dice, near.shape[1])]
+        task = near[node, below(dice, min(_NEIGHBOURS, near.shape[1], len(aim.carry)))]
+        if task < 0:
+            continue
         a, first = plan.robot_of[node], plan.place_of[node] + 1
         b, since = plan.robot_of[task], plan.place_of[task]
         end, until = plan.sizes[a], plan.sizes[b]
@@ -188,7 +186,7 @@ def _anneal(
             _append(plan, two, b, until, plan.sizes[b])
             other = _value(aim, plan, two, b)
         change = value - plan.values[a] + other - plan.values[b]
-        if change < -heat * (1 - move / moves) * math.log(fraction(dice)):
+        if change < -heat * math.log(fraction(dice)):
             _keep(plan, one, a, value)
             if a != b:
                 _keep(plan, two, b, other)

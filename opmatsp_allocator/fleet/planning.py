@@ -1,5 +1,6 @@
-"""Solves a window's job. This is the only module of the dispatcher that loads a solver."""
+"""Solves a window's job."""
 
+import math
 import os
 import time
 from collections.abc import Callable, Sequence
@@ -15,18 +16,20 @@ from opmatsp_allocator.fleet.messages import AllocationReport
 from opmatsp_allocator.fleet.ordering import reordered, value_of
 from opmatsp_allocator.model import Plan, Problem, Robot, Routes, Weights, costs_of, score
 from opmatsp_allocator.model.recipe import uniform_problem
+from opmatsp_allocator.solvers.contract import Run
 
 _SHORTEST_LIMIT = 0.001
-_REORDERING_TIME = 5e-5
+_REORDERING_TIME = 8e-5
 """Seconds a task that are kept back from the solver."""
 _AGE = 0.3
+"""The share of a task's impatience that grows with its wait so far, which shortens the longest."""
 
 
 def warm_up(solver: str) -> None:
     """Load what planning with this solver needs, so that the first window is on time."""
     for name in dict.fromkeys(("nearest", "search", solver)):
         solvers.warm_up(name)
-    reordered(costs_of(uniform_problem(1, 2)), [[0, 1]], Weights(1.0, 1.0), np.ones(2))
+    reordered(costs_of(uniform_problem(1, 2)), [[0, 1]], np.ones(2), Run(weights=Weights(1.0, 1.0)))
 
 
 def plan(job: Job, interrupt: Callable[[], bool] | None = None) -> Result:
@@ -48,21 +51,25 @@ def fall_back(job: Job, reason: str) -> Result:
 
 
 def _plan(job: Job, solver: str, interrupt: Callable[[], bool] | None) -> Result:
-    began = time.perf_counter()
+    began, settings = time.perf_counter(), job.settings
     robots, tasks_left = list(job.robots), job.task_count
     routes: dict[str, list[str]] = {robot.id: [] for robot in robots}
     report = replace(_report(job, solver), optimal=True, adopted=False)
     for tier in job.tiers:
         now = time.perf_counter()
-        deadline = now + (began + job.settings.time_limit - now) * len(tier) / tasks_left
+        deadline = now + (began + settings.time_limit - now) * len(tier) / tasks_left
         tasks_left -= len(tier)
         problem, tasks = _problem(job, robots, tier)
         if not tasks:
             continue
-        if job.settings.weight_waiting:
-            deadline -= min(_REORDERING_TIME * len(tasks), 0.2 * (deadline - now))
-        found, standing = _solve(job, problem, solver, deadline, interrupt)
-        chosen, adopted = _choose(job, problem, tasks, found, standing)
+        run = Run(
+            weights=Weights(settings.weight_sum_of_cost, settings.weight_makespan),
+            deadline=math.inf if settings.iterations else deadline,
+            seed=(settings.seed + job.window) % 2**31,
+            interrupt=interrupt or (lambda: False),
+        )
+        found, standing = _solve(job, problem, solver, run)
+        chosen, adopted = _choose(job, problem, tasks, found, standing, run)
         ends = score(costs_of(problem), chosen).robot_costs.tolist()
         for number, (robot, route) in enumerate(zip(robots, chosen, strict=True)):
             if route:
@@ -114,28 +121,27 @@ def _problem(
     return problem, tasks
 
 
-def _solve(
-    job: Job, problem: Problem, solver: str, deadline: float, interrupt: Callable[[], bool] | None
-) -> tuple[Plan, Plan | None]:
+def _solve(job: Job, problem: Problem, solver: str, run: Run) -> tuple[Plan, Plan | None]:
     """The solver's plan; and the standing one, if there is any, with the new tasks put in."""
-    settings = job.settings
-    weights = (settings.weight_sum_of_cost, settings.weight_makespan)
+    settings, weights = job.settings, run.weights
     ids = {task.id for task in problem.tasks}
     standing = None
     if solver == settings.solver and any(map(ids.intersection, job.standing.values())):
         standing = solvers.solve(
             problem, "search", weights=weights, iterations=0, warm_start=job.standing, workers=1
         )
-    by_work = settings.iterations > 0
+    by_work, seconds = settings.iterations > 0, run.seconds_left()
+    if settings.weight_waiting:
+        seconds -= min(_REORDERING_TIME * len(ids), 0.3 * seconds)
     found = solvers.solve(
         problem,
         solver,
         weights=weights,
-        time_limit=None if by_work else max(_SHORTEST_LIMIT, deadline - time.perf_counter()),
+        time_limit=None if by_work else max(_SHORTEST_LIMIT, seconds),
         iterations=max(1, settings.iterations * len(ids) // job.task_count) if by_work else None,
-        seed=(settings.seed + job.window) % 2**31,
+        seed=run.seed,
         warm_start=standing,
-        interrupt=interrupt,
+        interrupt=run.interrupt,
         # One core is left to the thread that talks to the robots.
         workers=1 if by_work else max(1, (os.cpu_count() or 1) - 1),
     )
@@ -143,23 +149,26 @@ def _solve(
 
 
 def _choose(
-    job: Job, problem: Problem, tasks: Sequence[Candidate], found: Plan, standing: Plan | None
+    job: Job,
+    problem: Problem,
+    tasks: Sequence[Candidate],
+    found: Plan,
+    standing: Plan | None,
+    run: Run,
 ) -> tuple[Routes, bool]:
     """The routes to follow, and whether they are the solver's, which must gain enough for that."""
-    settings, costs = job.settings, costs_of(problem)
+    settings, weights, costs = job.settings, run.weights, costs_of(problem)
     numbers = {task.id: number for number, task in enumerate(tasks)}
 
     def routes_of(plan: Plan) -> Routes:
         return [[numbers[name] for name in plan.routes[robot.id]] for robot in problem.robots]
 
-    # The longer a task has waited, the more its further wait counts, up to several times the mean.
     ages = 1.0 + job.now - np.array([task.accepted_at for task in tasks])
     impatience = (1 - _AGE) + _AGE * np.minimum(ages / ages.mean(), 5.0)
     impatience *= settings.weight_waiting * min(1.0, len(problem.robots) / len(tasks))
     routes = routes_of(found)
-    weights = Weights(settings.weight_sum_of_cost, settings.weight_makespan)
     if settings.weight_waiting and found.solver != "nearest":
-        routes = reordered(costs, routes, weights, impatience, job.window)
+        routes = reordered(costs, routes, impatience, run)
     if standing is None:
         return routes, True
     kept = routes_of(standing)

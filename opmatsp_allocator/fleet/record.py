@@ -37,10 +37,14 @@ class Record:
 
 
 class RecordFile:
-    """A record as a JSON file, which is replaced whole or not at all."""
+    """A record as a JSON file, which is replaced whole or not at all.
 
-    def __init__(self, path: str | Path) -> None:
+    Without `sync` it survives the end of the process, but perhaps not a power cut.
+    """
+
+    def __init__(self, path: str | Path, *, sync: bool = True) -> None:
         self.path = Path(path)
+        self._sync = sync
 
     def load(self) -> Record:
         """The stored record, or an empty one if there is no file."""
@@ -66,18 +70,20 @@ class RecordFile:
         draft = self.path.with_name(self.path.name + ".new")
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
-            with draft.open("w", encoding="utf-8") as file:
-                file.write(json.dumps({"format": FORMAT_VERSION, **asdict(record)}))
-                file.flush()
-                os.fsync(file.fileno())
+            draft.write_text(json.dumps({"format": FORMAT_VERSION, **asdict(record)}), "utf-8")
+            self._flush(draft)
             draft.replace(self.path)
-            folder = os.open(self.path.parent, os.O_RDONLY)
-            try:
-                os.fsync(folder)
-            finally:
-                os.close(folder)
+            self._flush(self.path.parent)
         except OSError as error:
             raise StorageError(f"cannot write the record {self.path}: {error.strerror}") from error
+
+    def _flush(self, path: Path) -> None:
+        if self._sync:
+            descriptor = os.open(path, os.O_RDONLY)
+            try:
+                os.fsync(descriptor)
+            finally:
+                os.close(descriptor)
 
 
 def _decoded(data: dict[str, Any]) -> Record:

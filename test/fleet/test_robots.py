@@ -1,12 +1,14 @@
 """Robots join, leave, fall silent, stall, fail and run down."""
 
+import math
+
 import numpy as np
 import pytest
-from fleet_support import Warehouse, move, pick
+from fleet_support import Agv, Warehouse, move, pick
 
 from opmatsp_allocator.fleet.agent import Action
 from opmatsp_allocator.fleet.messages import Code, Decision, Errand, Health, Phase, TaskState
-from opmatsp_allocator.fleet.settings import Site
+from opmatsp_allocator.fleet.settings import RobotProfile, Site
 from opmatsp_allocator.travel.grid import OccupancyMap
 
 PAIR = {"near": (0, 0), "far": (0, 60)}
@@ -43,6 +45,20 @@ def test_a_silent_robots_unstarted_tasks_go_to_others():
     warehouse.finish()
     assert {robot for _, robot in warehouse.done} == {"far"} and len(warehouse.done) == 4
     assert warehouse.robot("near").health is Health.SILENT
+
+
+def test_two_robots_with_one_id_get_no_work_until_one_goes():
+    warehouse = Warehouse({"r": (0, 0)})
+    twin = warehouse.agvs["twin"] = Agv(warehouse, RobotProfile("r"), (1, 0), math.nan)
+    twin.restart()
+    warehouse.run(2)
+    warehouse.submit(pick("t", (2, 0)))
+    warehouse.run(20)
+    assert warehouse.state("t") is TaskState.QUEUED
+    assert warehouse.warnings[0] == "two executors use the id of robot 'r'"
+    twin.kill()
+    warehouse.finish()
+    assert warehouse.done == [("t", "r")]
 
 
 def test_a_robot_that_has_left_is_forgotten_after_an_hour():
