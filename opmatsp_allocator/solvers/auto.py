@@ -16,17 +16,17 @@ _GLANCE_MOVES_A_TASK = 500
 def solve(costs: Costs, run: Run) -> Outcome:
     search = Search(costs, run)
 
-    def prove_then_search(run: Run) -> None:
-        exact.improve(costs, run, search.incumbent)
-        if not search.incumbent.proved:
-            search.improve(run, stream=1)
+    def work(stream: int, run: Run) -> None:
+        # Stream 0 proves. The others help it where they can, and otherwise come straight back.
+        exact.improve(costs, run, search.incumbent, stream)
+        if stream or not search.incumbent.proved:
+            search.improve(run, stream)
 
     threads = thread_count(run)
     if threads == 1:
         _take_turns(costs, run, search)
     else:
-        more = [partial(search.improve, stream=stream) for stream in range(2, threads)]
-        side_by_side(run, [search.improve, prove_then_search, *more])
+        side_by_side(run, [partial(work, stream) for stream in reversed(range(threads))])
     return search.outcome()
 
 

@@ -51,6 +51,8 @@ def _warm_up(solver: str) -> None:
         module_of("search.completion").completed(costs, run.weights, [[], [], []])
     if solver in ("auto", "exact"):
         module_of("exact").warm_up()
+    if solver in ("ilp", "ga"):
+        module_of(solver).warm_up()
 
 
 @cache
