@@ -4,7 +4,6 @@ import random
 import threading
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from pathlib import Path
 
 from benchmarks.faults.scenario import Scenario
@@ -33,6 +32,8 @@ class Desk:
         self.accepted: list[str] = []
         self.unfinished: list[TaskStatus] = []
         self.silent: set[str] = set()
+        self.hindrance = ""
+        """What was amiss in the last round: no answer, or robots that do not work."""
         self.decisions = 0
         self.idle_rounds = 0
         """In a row, in which all tasks were submitted and the allocator had none left."""
@@ -41,6 +42,7 @@ class Desk:
         """Dead robots that must not start while the operator takes their pods off."""
         self._scenario, self._programs, self._records, self._say = scenario, programs, records, say
         self._chance = random.Random(scenario.seed)
+        self._unmet = set(scenario.robots)
         self._closing = threading.Event()
         self._pool = ThreadPoolExecutor(1, "desk")
         self._work = self._pool.submit(self._run)
@@ -57,13 +59,19 @@ class Desk:
     def _run(self) -> None:
         with AllocatorClient(timeout=2.0) as client:
             while not self._closing.wait(_ROUND_SECONDS):
-                with suppress(NoAnswer):
+                try:
                     self._round(client)
+                except NoAnswer as error:
+                    self.hindrance = str(error)
 
     def _round(self, client: AllocatorClient) -> None:
         robots = client.robots()
         self.silent = {robot.robot_id for robot in robots if robot.health is Health.SILENT}
-        if not self.accepted and any(robot.health is not Health.OK for robot in robots):
+        self.hindrance = ", ".join(
+            f"{robot.robot_id}: {robot.reason}" for robot in robots if robot.health is not Health.OK
+        )
+        self._unmet -= {robot.robot_id for robot in robots if robot.position}
+        if self._unmet:
             return
         self.unfinished = client.tasks()
         idle = not self.unfinished and len(self.accepted) == len(self._scenario.tasks)

@@ -11,11 +11,10 @@ from itertools import count
 import rclpy
 from rclpy.publisher import Publisher
 from rclpy.qos import QoSProfile
-from rclpy.task import Future
 
 from benchmarks.faults.scenario import LEASE_SECONDS
 from opmatsp_allocator.ros import qos
-from opmatsp_allocator.ros.running import make_executor
+from opmatsp_allocator.ros.running import make_executor, spin_until, wall_timer
 from opmatsp_interfaces import msg
 
 NAMESPACE = "relayed"
@@ -38,6 +37,7 @@ class Relay:
         for name in robots:
             self._carry(msg.TaskSequence, f"{name}/task_sequence", qos.LATCHED, inward=False)
             self._carry(msg.Lease, f"{name}/lease", qos.NEWEST, inward=False)
+        wall_timer(self._node, 0.05, self._send_echoes)
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._spin, name="relay")
         self._thread.start()
@@ -68,12 +68,13 @@ class Relay:
         self.counts[kind] += hit
         return hit
 
+    def _send_echoes(self) -> None:
+        while self._echoes and self._echoes[0][0] <= time.monotonic():
+            _, _, publisher, message = heapq.heappop(self._echoes)
+            publisher.publish(message)
+
     def _spin(self) -> None:
-        executor, never = make_executor(self._context), Future()
+        executor = make_executor(self._context)
         executor.add_node(self._node)
-        while not self._closing.is_set():
-            executor.spin_until_future_complete(never, 0.05)
-            while self._echoes and self._echoes[0][0] <= time.monotonic():
-                _, _, publisher, message = heapq.heappop(self._echoes)
-                publisher.publish(message)
+        spin_until(executor, self._node, self._closing.is_set)
         executor.shutdown()

@@ -149,6 +149,7 @@ class Run:
         verdict = judge(self._desk.accepted, self._records)
         if trouble:
             self._say(trouble)
+            self._say(self._desk.hindrance or "the allocator answers, and every robot is in order")
             for task in self._desk.unfinished[:_MOST_NAMED]:
                 self._say(f"unfinished: {task.task_id} {task.state.name} {task.reason}")
         for label, names in vars(verdict).items():

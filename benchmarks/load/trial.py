@@ -10,14 +10,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import rclpy
-from rclpy.task import Future
 
 from benchmarks.load.figures import Figures, Sample
 from benchmarks.load.traffic import Load, Traffic
 from benchmarks.programs import START_SECONDS, Program
 from opmatsp_allocator.errors import AllocatorError
 from opmatsp_allocator.ros.processes import program_command
-from opmatsp_allocator.ros.running import make_executor
+from opmatsp_allocator.ros.running import make_executor, spin_until
 
 _JOIN_SECONDS = 20.0
 _STUCK_SECONDS = 20.0
@@ -90,7 +89,7 @@ class Trial:
         return condition()
 
     def _spin(self, seconds: float) -> None:
-        self._executor.spin_until_future_complete(Future(), seconds)
+        spin_until(self._executor, self._traffic, lambda: True, period=seconds)
         self._allocator.check()
 
     def _memory(self) -> float:
