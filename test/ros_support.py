@@ -9,10 +9,9 @@ from contextlib import suppress
 import pytest
 import rclpy
 from rclpy.signals import SignalHandlerOptions
-from rclpy.task import Future
 
 from opmatsp_allocator.ros import processes, qos
-from opmatsp_allocator.ros.running import make_executor
+from opmatsp_allocator.ros.running import make_executor, spin_until
 
 # A first start compiles the solver, perhaps on a busy machine.
 PATIENCE = 300.0
@@ -84,7 +83,7 @@ class Domain:
         return self._processes[-1]
 
     def spin(self, seconds):
-        self._executor.spin_until_future_complete(Future(), seconds)
+        spin_until(self._executor, self.node, lambda: True, seconds)
 
     def wait_until(self, condition, seconds=PATIENCE):
         """Spin until the condition gives something true, and return that."""

@@ -19,9 +19,6 @@ from rclpy.timer import Timer
 
 from opmatsp_allocator.errors import AllocatorError
 
-# How soon an idle node notices that it should end.
-_STOP_CHECK_SECONDS = 0.1
-
 
 def make_executor(context: Context | None = None) -> Executor:
     """The events executor where ROS 2 has one: the default slows down with each subscription."""
@@ -48,6 +45,28 @@ def state_folder(namespace: str) -> Path:
     return home / "opmatsp" / namespace.strip("/")
 
 
+def spin_until(
+    executor: Executor, node: Node, condition: Callable[[], bool], period: float = 0.1
+) -> None:
+    """Spin until the condition holds, asking it every `period` from a timer of the node.
+
+    A timeout alone would not do: the events executor heeds one only when it has nothing to do.
+    """
+    met = Future()
+
+    def check() -> None:
+        if not met.done() and condition():
+            met.set_result(None)
+
+    timer = wall_timer(node, period, check)
+    try:
+        while not met.done():
+            # With no timeout at all, the events executor of the ROS 2 wheels never wakes.
+            executor.spin_until_future_complete(met, 1.0)
+    finally:
+        node.destroy_timer(timer)
+
+
 def run_node(make_node: Callable[[], Node]) -> int:
     """Spin a node until SIGINT or SIGTERM, or until it sets its own `exit_code`.
 
@@ -65,14 +84,15 @@ def run_node(make_node: Callable[[], Node]) -> int:
 
     # rclpy's own handlers would end the context before the node has cleaned up.
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-    executor, never = make_executor(), Future()
+    executor = make_executor()
     try:
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, stop)
         node = make_node()
         executor.add_node(node)
-        while not signalled and getattr(node, "exit_code", None) is None:
-            executor.spin_until_future_complete(never, _STOP_CHECK_SECONDS)
+        spin_until(
+            executor, node, lambda: signalled or getattr(node, "exit_code", None) is not None
+        )
     except KeyboardInterrupt:
         pass
     except (AllocatorError, ParameterException) as error:

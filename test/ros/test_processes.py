@@ -108,3 +108,22 @@ def test_fifty_agvs_finish_the_500_kiva_tasks(ros, public_data, tmp_path):
     assert " for 50 robots" in stream.output
     assert executions(tmp_path) == {task["id"]: 1 for task in problem["tasks"]}
     assert {step["robot_id"] for step in read_steps(tmp_path)} == set(starts)
+
+
+def test_a_node_that_cannot_keep_up_still_ends_on_a_signal(ros):
+    code = """
+import sys, time, rclpy
+from opmatsp_allocator.ros.running import run_node, wall_timer
+
+def overworked():
+    node = rclpy.create_node("overworked")
+    for _ in range(3):
+        wall_timer(node, 0.001, lambda: print("behind", flush=True) or time.sleep(0.02))
+    return node
+
+sys.exit(run_node(overworked))
+"""
+    node = ros.run([sys.executable, "-c", code])
+    ros.wait_until(lambda: node.output.count("behind") > 10)
+    node.popen.terminate()
+    assert finish(ros, node)[0] == 0
