@@ -57,7 +57,8 @@ class Agv:
         self._record_file = self._log = None
         if options.record_folder:
             folder = Path(options.record_folder).expanduser()
-            self._record_file = RecordFile(folder / f"{robot.id}.json")
+            # One robot's wait for the disk would stop all the others of the process.
+            self._record_file = RecordFile(folder / f"{robot.id}.json", sync=False)
             self._log = StepLog(folder, robot.id)
         speed = options.speedup * (robot.speed or Settings.robot_speed)
         self._robot = SimulatedRobot(

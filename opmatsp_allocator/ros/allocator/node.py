@@ -1,6 +1,5 @@
 """The allocator's lifecycle and parameters."""
 
-import gc
 import sys
 import traceback
 from typing import Any
@@ -14,6 +13,7 @@ from opmatsp_allocator.ros import qos
 from opmatsp_allocator.ros.allocator.options import Options
 from opmatsp_allocator.ros.allocator.outbox import Outbox
 from opmatsp_allocator.ros.allocator.overview import Overview
+from opmatsp_allocator.ros.allocator.pacing import leave_sweeping_to_pacing
 from opmatsp_allocator.ros.allocator.services import NOT_ACTIVE, create_services
 from opmatsp_allocator.ros.allocator.zone import Zone
 from opmatsp_allocator.ros.parameters import declare_settings, fixed_changes
@@ -149,9 +149,7 @@ class AllocatorNode(LifecycleNode):
 def main() -> int:
     def make_node() -> AllocatorNode:
         node = AllocatorNode()
-        # Numba and SciPy leave so many objects that a full collection would hold up a window.
-        gc.collect()
-        gc.freeze()
+        leave_sweeping_to_pacing()
         sys.setswitchinterval(SWITCH_INTERVAL_SECONDS)
         return node
 

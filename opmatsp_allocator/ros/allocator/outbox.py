@@ -7,7 +7,7 @@ from rclpy.node import Node
 
 from opmatsp_allocator.fleet.messages import AllocationReport, TaskState, TaskStatus
 from opmatsp_allocator.fleet.settings import MAX_ID_LENGTH
-from opmatsp_allocator.ros import qos
+from opmatsp_allocator.ros import qos, wire
 from opmatsp_allocator.ros.conversions import to_message
 from opmatsp_allocator.ros.warnings import Warnings
 from opmatsp_interfaces import msg
@@ -38,7 +38,7 @@ class Outbox:
         # A share of the rest too, so that no lasting load makes the queue grow without end.
         waiting = len(self._waiting)
         for _ in range(min(waiting, max(STATUSES_IN_A_TICK, waiting // 50))):
-            self._statuses.publish(to_message(self._waiting.popleft()))
+            self._statuses.publish(wire.pack_status(self._waiting.popleft()))
 
     def report(self, report: AllocationReport, latency: float) -> None:
         self._reports.publish(to_message(report, latency=latency))

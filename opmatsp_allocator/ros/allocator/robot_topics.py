@@ -3,21 +3,19 @@
 import time
 from collections.abc import Callable, Iterable
 
-from geometry_msgs.msg import Pose, PoseStamped
+from geometry_msgs.msg import Pose
 from nav_msgs.msg import Path
 from rclpy.node import Node
-from std_msgs.msg import Header
 
 from opmatsp_allocator.fleet.messages import Lease, TaskSequence
 from opmatsp_allocator.model.entities import Point
-from opmatsp_allocator.ros import qos
+from opmatsp_allocator.ros import qos, wire
 from opmatsp_allocator.ros.allocator.options import Options
-from opmatsp_allocator.ros.conversions import point_message, to_message
 from opmatsp_allocator.ros.pose_topics import PoseSubscription
 from opmatsp_allocator.ros.warnings import Warnings
 from opmatsp_interfaces import msg
 
-# A path costs more to make than its sequence. Those that nobody reads yet get this much of a tick.
+# Paths that nobody reads yet get this much of a tick.
 UNREAD_PATH_SECONDS = 0.002
 # Asking the ROS graph is slow, so the robots take turns.
 GRAPH_QUESTIONS = 20
@@ -44,7 +42,7 @@ class RobotTopics:
         self._node, self._options = node, options
         self._on_pose, self._warnings = on_pose, warnings
         self._robots: dict[str, _Robot] = {}
-        self._unsent_paths: dict[str, tuple[Header, tuple[Point, ...]]] = {}
+        self._unsent_paths: dict[str, tuple[wire.Header, tuple[Point, ...]]] = {}
 
     def follow(self, robot_ids: Iterable[str]) -> None:
         """Have topics for these robots, and for no others."""
@@ -59,15 +57,14 @@ class RobotTopics:
                 robot.poses.look_for_latched()
 
     def send(self, sequences: Iterable[TaskSequence], leases: Iterable[Lease]) -> None:
-        stamp = self._node.get_clock().now().to_msg()
-        header = Header(frame_id=self._options.frame_id, stamp=stamp)
+        header = wire.Header(self._node.get_clock().now().nanoseconds, self._options.frame_id)
         changed = []
         for sequence in sequences:
-            self._robot(sequence.robot_id).sequences.publish(to_message(sequence, header=header))
+            self._robot(sequence.robot_id).sequences.publish(wire.pack_sequence(sequence, header))
             self._unsent_paths[sequence.robot_id] = header, sequence.waypoints
             changed.append(sequence.robot_id)
         for lease in leases:
-            self._robot(lease.robot_id).leases.publish(to_message(lease))
+            self._robot(lease.robot_id).leases.publish(wire.pack_lease(lease))
         for name in dict.fromkeys(changed):
             if self._robots[name].paths.get_subscription_count():
                 self._send_path(name)
@@ -80,9 +77,7 @@ class RobotTopics:
 
     def _send_path(self, name: str) -> None:
         header, waypoints = self._unsent_paths.pop(name)
-        poses = (Pose(position=point_message(place)) for place in waypoints)
-        path = Path(header=header, poses=[PoseStamped(header=header, pose=pose) for pose in poses])
-        self._robots[name].paths.publish(path)
+        self._robots[name].paths.publish(wire.pack_path(waypoints, header))
 
     def _robot(self, name: str) -> _Robot:
         if name not in self._robots:

@@ -27,6 +27,7 @@ from opmatsp_allocator.model.entities import Point
 from opmatsp_allocator.ros.allocator.map_source import MapSource
 from opmatsp_allocator.ros.allocator.options import Options
 from opmatsp_allocator.ros.allocator.outbox import Outbox
+from opmatsp_allocator.ros.allocator.pacing import Pacing
 from opmatsp_allocator.ros.allocator.robot_topics import RobotTopics
 from opmatsp_allocator.ros.conversions import from_message
 from opmatsp_allocator.ros.pose_topics import is_frame
@@ -48,7 +49,7 @@ class Zone:
         self.settings = settings
         self._requests: list[TaskRequest] = []
         self._plans: deque[Result] = deque()
-        self._window_closed_at = time.perf_counter()
+        self._pacing = Pacing()
         fleet = _fleet(options)
         if settings.simple and not (fleet.robots and options.pose_source != "none"):
             raise InputError("simple mode needs a pose_source, and robots or a fleet_file")
@@ -129,15 +130,13 @@ class Zone:
         if distance := self.map.take_new():
             self.dispatcher.set_distance(distance, now)
         while self._plans:
-            self.dispatcher.on_plan(self._plans.popleft(), now)
+            self.dispatcher.on_plan(self._pacing.result_of(self._plans.popleft()), now)
         output = self.dispatcher.poll(now)
         self._robots.send(output.sequences, output.leases)
-        latency = time.perf_counter() - self._window_closed_at
-        if output.job:
-            self._window_closed_at = began
-            self._planner.start(output.job)
         for report in output.allocations:
-            self._outbox.report(report, latency)
+            self._outbox.report(report, self._pacing.end())
+        if output.job:
+            self._planner.start(self._pacing.begin(output.job, began))
         self._outbox.queue_statuses(output.statuses)
         for warning in output.warnings:
             self._node.get_logger().warning(warning)
@@ -145,6 +144,7 @@ class Zone:
     def upkeep(self) -> None:
         self._robots.follow(self.dispatcher.robot_ids)
         self.map.remind()
+        self._pacing.sweep()
 
     def _deliver(self, plan: Result) -> None:
         """Called on the solver's thread. The plan should not have to wait for the next tick."""

@@ -1,0 +1,58 @@
+"""Keeps the time from a window's close to its sequences near the solver's limit."""
+
+import gc
+import time
+from collections import deque
+from dataclasses import replace
+
+from opmatsp_allocator.fleet.jobs import Job, Result
+
+# Work around the solver may take this long before the solver has to make up for it.
+GRACE_SECONDS = 0.04
+LEAST_SHARE = 0.5
+REMEMBERED_WINDOWS = 30
+# What a large window is taken to need before any has been timed.
+SECONDS_FOR_A_TASK = 1e-4
+SWEEP_SECONDS = 60.0
+
+
+class Pacing:
+    """A large fleet's plan takes a while to publish, and that time comes off the solver's."""
+
+    def __init__(self) -> None:
+        self._job: Job | None = None
+        self._closed_at = self._due_at = self._swept_at = time.perf_counter()
+        self._overruns: deque[float] = deque(maxlen=REMEMBERED_WINDOWS)
+
+    def begin(self, job: Job, closed_at: float) -> Job:
+        """The job with the time that the solver can have."""
+        now, limit = time.perf_counter(), job.settings.time_limit
+        needed = max([SECONDS_FOR_A_TASK * job.task_count, *self._overruns])
+        left = closed_at + limit + GRACE_SECONDS - needed - now
+        seconds = min(limit, max(left, LEAST_SHARE * limit, 0.001))
+        self._job, self._closed_at, self._due_at = job, closed_at, now + seconds
+        return replace(job, settings=replace(job.settings, time_limit=seconds))
+
+    def result_of(self, result: Result) -> Result:
+        """The result, as that of the job which the dispatcher gave."""
+        return replace(result, job=self._job or result.job)
+
+    def end(self) -> float:
+        """The sequences are out. Returns the seconds since their window closed."""
+        now, self._job = time.perf_counter(), None
+        self._overruns.append(now - self._due_at)
+        return now - self._closed_at
+
+    def sweep(self) -> None:
+        """Now and then, collect all garbage: between windows, unless there is never a gap."""
+        if time.perf_counter() - self._swept_at > SWEEP_SECONDS * (2 if self._job else 1):
+            gc.collect()
+            self._swept_at = time.perf_counter()
+
+
+def leave_sweeping_to_pacing() -> None:
+    """A full collection visits every task, and would hold up whichever window it met."""
+    # Numba and SciPy leave many objects, which need never be visited again.
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(*gc.get_threshold()[:2], 2**30)
