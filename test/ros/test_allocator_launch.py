@@ -1,12 +1,16 @@
 """allocator.launch.py and demo.launch.py under the real `ros2 launch`."""
 
+import re
+import shlex
 import shutil
 import signal
+from pathlib import Path
 
 import pytest
-from allocator_support import pick, write_fleet
+from allocator_support import pick, robots, tasks, write_fleet
 from rcl_interfaces.srv import GetParameters
 
+from opmatsp_allocator.ros.demo_nodes import FLEET_FILE
 from opmatsp_interfaces import msg, srv
 
 pytest.importorskip("launch_ros", reason="launch_ros comes only with a ROS 2 installation")
@@ -46,3 +50,35 @@ def test_an_allocator_that_cannot_start_fails_the_launch(ros):
     ros.wait_until(lambda: allocator.returncode is not None)
     assert allocator.returncode == 1
     assert "cannot configure: nowhere.yaml" in allocator.output
+
+
+def test_the_manuals_command_lines_work(ros):
+    def run(line):
+        process = ros.run(shlex.split(line))
+        ros.wait_until(lambda: process.returncode is not None)
+        # The daemon of ros2cli takes a moment to discover the graph.
+        unaware = re.search("Node not found|Could not determine the type", process.output)
+        assert unaware or process.returncode == 0, process.output
+        return not unaware and process.output
+
+    page = (Path(__file__).parents[2] / "docs" / "running-a-fleet.md").read_text()
+    lines = re.findall("^ros2 .*", page.split("## From the command line")[1], re.M)
+    launch(ros, "allocator", fleet_file=FLEET_FILE)
+    agvs = f"ros2 run opmatsp_allocator simulated_agvs --ros-args -p fleet_file:={FLEET_FILE}"
+    ros.run([*shlex.split(agvs), "-p", "speedup:=0.01"])
+    ros.wait_until(lambda: robots(ros) and all(robot.located for robot in robots(ros).values()))
+    try:
+        output = "".join(ros.wait_until(lambda line=line: run(line)) for line in lines)
+    finally:
+        run("ros2 daemon stop")
+
+    for words in (
+        "active [3]",
+        "robot_id: agv1",
+        "parameter successful",
+        "Transitioning successful",
+    ):
+        assert words in output
+    assert output.count("_Response(code=0,") == 4
+    assert set(tasks(ros)) == {"t1", "t2"}
+    assert tasks(ros)["t2"].state in (msg.TaskStatus.CANCELLING, msg.TaskStatus.CANCELLED)
