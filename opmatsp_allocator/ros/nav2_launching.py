@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from ament_index_python.packages import PackageNotFoundError, get_package_share_directory
+from launch.action import Action
 from launch.actions import IncludeLaunchDescription
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
-from launch import Action
 from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.gazebo.scene import Scene
 from opmatsp_allocator.gazebo.world import lidar_offset

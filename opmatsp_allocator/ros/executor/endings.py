@@ -7,7 +7,7 @@ from action_msgs.msg import GoalStatus
 
 # The codes of FollowPath and ComputePathToPose, which NavigateToPose passes on.
 ERROR_TEXTS = {
-    0: "it gave no error code; a transform may be missing",
+    0: "it gave no error code; a transform may be missing, or Nav2 is being deactivated",
     100: "the controller failed",
     101: "the controller is not configured",
     102: "the controller lacks a transform",
@@ -24,7 +24,7 @@ ERROR_TEXTS = {
     205: "the robot stands on an obstacle",
     206: "the goal is occupied",
     207: "the planner timed out",
-    208: "there is no path",
+    208: "there is no path, or the goal is occupied",
 }
 # Waiting does not change a map's extent or a configuration.
 LASTING_ERRORS = frozenset({101, 201, 203, 204})

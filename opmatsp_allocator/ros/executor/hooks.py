@@ -8,9 +8,9 @@ from std_srvs.srv import Trigger
 
 from opmatsp_allocator.fleet.agent import Step
 from opmatsp_allocator.ros.executor.calls import Call, Outcome
-from opmatsp_interfaces.srv import HandlePod
+from opmatsp_interfaces import srv
 
-SERVICE_TYPES = {"opmatsp_interfaces/srv/HandlePod": HandlePod, "std_srvs/srv/Trigger": Trigger}
+SERVICE_TYPES = {"opmatsp_interfaces/srv/HandlePod": srv.HandlePod, "std_srvs/srv/Trigger": Trigger}
 
 
 class TimedWait:
@@ -80,7 +80,7 @@ class ServiceHook:
         if self._client.srv_type is Trigger:
             return Trigger.Request()
         assert step.task is not None
-        return HandlePod.Request(
+        return srv.HandlePod.Request(
             robot_id=self._robot_id,
             task_id=step.task.id,
             pod_id=step.task.pod_id,

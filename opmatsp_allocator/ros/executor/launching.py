@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 from typing import Any
 
+from launch.action import Action
 from launch.actions import DeclareLaunchArgument
 from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
-from launch import Action
 from opmatsp_allocator.ros.launching import argument_value, package_node, shared_file
 
 

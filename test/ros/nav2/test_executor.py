@@ -1,6 +1,8 @@
 """The executor's legs, hooks, sensors, errands and restarts."""
 
 import math
+from dataclasses import fields
+from pathlib import Path
 
 import pytest
 import rclpy
@@ -198,3 +200,13 @@ def test_bad_settings_are_refused_by_name(rig, ros):
         rig.start_executor(lift_service="lift!")
     with pytest.raises(InputError, match="failures has 'explode'"):
         rig.start_nav2(failures="none, explode")
+
+
+def test_the_manual_lists_every_parameter():
+    from opmatsp_allocator.ros.executor.settings import ExecutorSettings
+    from opmatsp_allocator.ros.simulated_nav2.node import SimulatorSettings
+
+    page = (Path(__file__).parents[3] / "docs" / "nav2-and-gazebo.md").read_text()
+    first_cells = "".join(line.split("|")[1] for line in page.splitlines() if line[:1] == "|")
+    names = [each.name for sort in (ExecutorSettings, SimulatorSettings) for each in fields(sort)]
+    assert [name for name in names if f"`{name}`" not in first_cells] == []

@@ -28,11 +28,11 @@ def test_passing_failures_cost_retries_and_not_the_task(rig):
     ("failure", "reason"),
     [
         ("reject", "Nav2 rejected the goal"),
-        ("no_path", "Nav2 aborted the goal: there is no path (code 208)"),
+        ("no_path", "Nav2 aborted the goal: there is no path, or the goal is occupied (code 208)"),
         # These two look the same in Nav2's result: aborted, with code 0.
         (
             "no_transform",
-            "Nav2 aborted the goal: it gave no error code; a transform may be missing",
+            "a transform may be missing, or Nav2 is being deactivated",
         ),
         ("preempt", "another client's goal pre-empted ours"),
     ],
