@@ -100,6 +100,10 @@ def parse_yaml(text: str) -> Any:
         raise InputError(f"not valid YAML: {str(error).splitlines()[0]}") from None
 
 
+def _line(event: Any) -> int:
+    return int(event.start_mark.line) + 1
+
+
 class _YamlTree:
     """Builds from the parser's events, so that it can stop as soon as a limit is passed."""
 
@@ -123,7 +127,7 @@ class _YamlTree:
     def _node(self, event: Any, level: int) -> Any:
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
-                raise InputError(f"line {event.start_mark.line + 1}: *{event.anchor} is undefined")
+                raise InputError(f"line {_line(event)}: *{event.anchor} is undefined")
             value, size = self._anchors[str(event.anchor)]
             self._count(size)
             return value
@@ -145,7 +149,7 @@ class _YamlTree:
             items.append(self._node(event, level + 1))
         if isinstance(start, yaml.SequenceStartEvent):
             return items
-        line = start.start_mark.line + 1
+        line = _line(start)
         if not all(isinstance(key, str) for key in items[::2]):
             raise InputError(f"line {line}: a key must be a name")
         fields = fields_of(zip(items[::2], items[1::2], strict=True))

@@ -209,7 +209,7 @@ class Record:
         """Another file's name, which is relative to this file."""
         if default is not REQUIRED and not self.has(key):
             return default
-        name = os.path.expanduser(self.text(key).replace("\0", "\\0"))
+        name = os.path.expanduser(self.text(key).replace("\0", "%00"))
         if not os.path.exists(self.source.folder / name):
             name = name.replace("\\", "/")
         return self.source.folder / name

@@ -1,11 +1,11 @@
+import itertools
 import json
+import math
 from pathlib import Path
 
 import pytest
 import yaml
 from brute_force import random_problem
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from opmatsp_allocator import InputError, Robot, Task
 from opmatsp_allocator.files import documents, load_problem, problems, save_problem, text
@@ -209,22 +209,14 @@ def test_what_the_caller_gives_replaces_what_the_file_says():
 FIELDS = ["id", "kind", "pod", "station", "destination", "position", "x", "y", "cost", "speed"]
 FIELDS += ["capabilities", "capability", "handling_time", "robots", "tasks", "locations"]
 FIELDS += ["travel", "forbidden", "map", "connectivity"]
-VALUES = st.recursive(
-    st.none() | st.booleans() | st.floats() | st.integers() | st.sampled_from(["", "pick", "\0"]),
-    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(FIELDS), inner),
-    max_leaves=5,
-)
+VALUES = [None, True, -1, 10**400, math.nan, "", "\0", "\ud800", [], [[1], 2], {"x": {}}, [{}]]
 
 
-@settings(max_examples=150, deadline=None, derandomize=True, database=None)
-@given(st.integers(0, 3), st.sampled_from(FIELDS), VALUES)
-def test_any_value_in_any_field_is_read_or_refused_by_the_files_name(
-    tmp_path_factory, where, field, value
-):
-    problem, path = json.loads(AS_JSON), tmp_path_factory.getbasetemp() / "any.json"
-    [problem, *problem["robots"], *problem["tasks"]][where][field] = value
-    path.write_text(json.dumps(problem))
-    try:
-        assert all(task.id for task in load_problem(path).tasks)
-    except InputError as error:
-        assert all(line.startswith(str(path.parent)) for line in str(error).split("\n"))
+def test_any_value_in_any_field_is_read_or_refused_by_the_files_name(load, tmp_path):
+    for where, field, value in itertools.product(range(3), FIELDS, VALUES):
+        problem = json.loads(AS_JSON)
+        [problem, *problem["robots"], *problem["tasks"]][where][field] = value
+        try:
+            assert all(task.id for task in load(problem).tasks)
+        except InputError as error:
+            assert all(line.startswith(str(tmp_path)) for line in str(error).split("\n"))
