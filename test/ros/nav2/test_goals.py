@@ -189,3 +189,16 @@ def test_deadlines_rest_with_a_paused_clock_and_outlast_a_jump_back(rig, ros):
     assert rig.goals() == [DRIVING]
     run_clock(10.0, lambda: any(status.state == TaskStatus.FAILED for status in rig.statuses))
     assert "not reached within 1.5 s" in rig.outcome().reason
+
+
+def test_random_failures_follow_the_listed_ones_at_their_rate_and_seed():
+    from opmatsp_allocator.ros.simulated_nav2.node import SimulatorSettings, fates
+
+    def drawn(robot_id):
+        settings = SimulatorSettings(failures="hang", failure_rate=0.25, seed=3)
+        return list(itertools.islice(fates(settings, robot_id), 1001))
+
+    first, *later = drawn("a")
+    assert first == "hang" and "hang" not in later
+    assert later.count("none") == pytest.approx(750, abs=50)
+    assert drawn("a") == [first, *later] != drawn("b")
