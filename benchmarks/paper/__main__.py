@@ -13,7 +13,7 @@ SECTIONS = {
     "table4": genetic.table_4,
     "table5": genetic.table_5,
 }
-QUICK = {
+QUICK: dict[str, Any] = {
     "repeats": 3,
     "generations": 250,
     "problems": 3,

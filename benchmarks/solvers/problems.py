@@ -45,7 +45,8 @@ def _warehouse(size: Size, seed: int, places: int) -> Problem:
         pod, other = (slots[slot] for slot in random.integers(places, size=2))
         if number % 10 == 9:
             return Task(f"t{number}", "move", pod, destination=other)
-        return Task(f"t{number}", "pick", pod, station=(0, height * random.integers(1, 5) // 5))
+        station = (0, height * int(random.integers(1, 5)) // 5)
+        return Task(f"t{number}", "pick", pod, station=station)
 
     parked = [Robot(f"r{r}", (width, height * r // robots)) for r in range(robots)]
     return Problem(parked, map(task, range(tasks)))

@@ -1,7 +1,7 @@
 """Sections on time and memory."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from itertools import product
@@ -67,7 +67,7 @@ def time_limits(bench: Bench) -> None:
         row(f"`{solver}`", name, *times, "yes" if whole else "no", bench.verdict(holds))
 
 
-def _limit_cases(bench: Bench) -> list[tuple[str, str, Callable[[], Problem]]]:
+def _limit_cases(bench: Bench) -> Sequence[tuple[str, str, Callable[[], Problem]]]:
     sizes = {
         "auto": [(5, 100), (100, 1000), _LARGEST],
         "search": [(100, 1000)],

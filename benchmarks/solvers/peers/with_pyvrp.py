@@ -6,6 +6,7 @@ halfway from the best makespan down to the mean route, and the best plan met on 
 
 import warnings
 from statistics import fmean
+from typing import Any
 
 import numpy as np
 import pyvrp
@@ -73,7 +74,8 @@ class _Watch(pyvrp.IteratedLocalSearchCallbacks):
 
 
 def _data_of(job: Job) -> pyvrp.ProblemData:
-    tasks, robots, matrix = len(job.own), len(job.start), job.square()
+    tasks, robots = len(job.own), len(job.start)
+    matrix: Any = job.square()
     return pyvrp.ProblemData(
         [pyvrp.Location(0, 0) for _ in matrix],
         [pyvrp.Client(task) for task in range(tasks)],
