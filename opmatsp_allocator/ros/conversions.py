@@ -10,7 +10,7 @@ from geometry_msgs.msg import Point as PointMessage
 
 from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.fleet import messages
-from opmatsp_allocator.model.entities import Point, Task
+from opmatsp_allocator.model.entities import Point
 from opmatsp_interfaces import msg
 
 Converter = Callable[[Any], Any]
@@ -32,7 +32,7 @@ def point_message(place: Point | None) -> PointMessage:
 
 def to_message(value: Any, **more: Any) -> Any:
     """The message for a dataclass. `more` fills fields that only the message has."""
-    sort, encoders = _encoders(type(value))
+    sort, encoders = _encoders(type(value).__name__)
     if hasattr(sort, "located"):
         more["located"] = value.position is not None
     return sort(**{name: encode(getattr(value, name)) for name, encode in encoders}, **more)
@@ -40,7 +40,7 @@ def to_message(value: Any, **more: Any) -> Any:
 
 def from_message(message: Any) -> Any:
     """The dataclass for a message, or an InputError if it holds an unknown constant."""
-    sort, decoders = _decoders(type(message))
+    sort, decoders = _decoders(type(message).__name__)
     values = {}
     for name, decode in decoders:
         try:
@@ -59,20 +59,6 @@ def from_message(message: Any) -> Any:
         if values[unused] == _ORIGIN:
             values[unused] = None
     return sort(**values)
-
-
-def request_of(task: Task) -> messages.TaskRequest:
-    """The request for a problem's task."""
-    if task.kind is None or task.pod is None:
-        raise InputError(f"task {task.id!r}: a request needs places, not a cost")
-    return messages.TaskRequest(
-        id=task.id,
-        kind=task.kind,
-        pod=task.pod,
-        station=task.station,
-        destination=task.destination,
-        capability=task.capability or "",
-    )
 
 
 def _point(message: PointMessage) -> Point:
@@ -98,16 +84,21 @@ _DECODERS: dict[str, Converter] = _ENCODERS | {
 }
 
 
-@cache
-def _encoders(dataclass: type) -> tuple[Any, list[tuple[str, Converter]]]:
-    sort = getattr(msg, dataclass.__name__)
-    types = sort.get_fields_and_field_types()
-    return sort, [(each.name, _ENCODERS.get(types[each.name], int)) for each in fields(dataclass)]
+def _field_types(name: str) -> list[tuple[str, str]]:
+    """The fields of the dataclass of this name, each with its type in the message."""
+    types = getattr(msg, name).get_fields_and_field_types()
+    return [(each.name, types[each.name]) for each in fields(getattr(messages, name))]
 
 
 @cache
-def _decoders(message_type: Any) -> tuple[Any, list[tuple[str, Converter]]]:
-    sort = getattr(messages, message_type.__name__)
-    types = message_type.get_fields_and_field_types()
-    names = (each.name for each in fields(sort))
-    return sort, [(name, _ENUMS.get(name) or _DECODERS.get(types[name], int)) for name in names]
+def _encoders(name: str) -> tuple[Any, list[tuple[str, Converter]]]:
+    encoders = [(field, _ENCODERS.get(sort, int)) for field, sort in _field_types(name)]
+    return getattr(msg, name), encoders
+
+
+@cache
+def _decoders(name: str) -> tuple[Any, list[tuple[str, Converter]]]:
+    decoders = [
+        (field, _ENUMS.get(field) or _DECODERS.get(sort, int)) for field, sort in _field_types(name)
+    ]
+    return getattr(messages, name), decoders

@@ -37,7 +37,7 @@ class _Caller:
     """Makes one call at a time, and forgets one that gets no answer."""
 
     def __init__(self, node: Node, service_type: Any, name: str) -> None:
-        self._client = node.create_client(service_type, name)
+        self._client: Any = node.create_client(service_type, name)
         self._pending: Any = None
         self._called_at = 0.0
 
@@ -109,7 +109,7 @@ class DemoTasks(Node):
             self._clock_was = now
         if not (self._unsent and self._submit.free):
             return
-        due = []
+        due: list[msg.TaskRequest] = []
         for task in self._unsent:
             if task.release_time > self._elapsed or len(due) == BATCH:
                 break

@@ -1,5 +1,6 @@
 """allocator.launch.py and demo.launch.py under the real `ros2 launch`."""
 
+import os
 import re
 import shlex
 import shutil
@@ -7,7 +8,7 @@ import signal
 from pathlib import Path
 
 import pytest
-from allocator_support import pick, robots, tasks, write_fleet
+from allocator_support import pick, robots, submit, tasks, write_fleet
 from rcl_interfaces.srv import GetParameters
 
 from opmatsp_allocator.ros.demo_nodes import FLEET_FILE
@@ -50,6 +51,13 @@ def test_an_allocator_that_cannot_start_fails_the_launch(ros):
     ros.wait_until(lambda: allocator.returncode is not None)
     assert allocator.returncode == 1
     assert "cannot configure: nowhere.yaml" in allocator.output
+
+
+def test_a_killed_allocator_is_respawned_with_its_tasks(ros):
+    allocator = launch(ros, "allocator", use_respawn=True)
+    assert submit(ros, pick("a")).code == msg.Reply.OK
+    os.kill(int(re.search(r"started with pid \[(\d+)", allocator.output)[1]), signal.SIGKILL)
+    ros.wait_until(lambda: "0 robots, 1 unfinished tasks" in allocator.output)
 
 
 def test_the_manuals_command_lines_work(ros):

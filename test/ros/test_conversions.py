@@ -1,13 +1,12 @@
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
 from rclpy.serialization import deserialize_message, serialize_message
 
-from opmatsp_allocator import InputError, Task
+from opmatsp_allocator import InputError
 from opmatsp_allocator.fleet import messages as m
-from opmatsp_allocator.ros.conversions import from_message, point_message, request_of, to_message
+from opmatsp_allocator.ros.conversions import from_message, point_message, to_message
 from opmatsp_interfaces import msg, srv
 
 TASK = m.SequenceTask(id="t", kind="move", waypoints=((1, 2), (3.5, 4)), ticket=2**62, cancel=True)
@@ -72,12 +71,3 @@ def test_a_place_that_the_kind_has_no_use_for_is_not_dropped():
 def test_an_unknown_constant_is_named():
     with pytest.raises(InputError, match="phase cannot be 99"):
         from_message(msg.TaskReport(phase=99))
-
-
-def test_a_task_becomes_a_request_unless_it_has_only_a_cost():
-    task = Task("t", "move", (1, 2), destination=(3, 4))
-    request = m.TaskRequest(id="t", kind="move", pod=(1, 2), destination=(3, 4))
-    assert request_of(task) == request
-    assert request_of(replace(task, capability="c")) == replace(request, capability="c")
-    with pytest.raises(InputError, match="needs places"):
-        request_of(Task("t", cost=1))

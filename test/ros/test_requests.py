@@ -1,6 +1,7 @@
 """Requests in, and sequences out."""
 
 import math
+import sys
 
 import pytest
 from allocator_support import (
@@ -15,11 +16,14 @@ from allocator_support import (
     write_fleet,
 )
 from nav_msgs.msg import Path
+from rclpy.executors import SingleThreadedExecutor
 
 from opmatsp_allocator.fleet import planning
-from opmatsp_allocator.fleet.settings import MAX_BATCH
+from opmatsp_allocator.fleet.record import RecordFile
+from opmatsp_allocator.fleet.settings import MAX_BATCH, RobotProfile
 from opmatsp_allocator.ros import qos
 from opmatsp_allocator.ros.conversions import point_message
+from opmatsp_allocator.ros.robot_link import FleetTopics, RobotLink
 from opmatsp_allocator.ros.step_log import executions
 from opmatsp_interfaces import msg, srv
 from opmatsp_interfaces.msg import Reply, TaskStatus
@@ -185,3 +189,32 @@ def test_robots_join_by_heartbeat_and_heed_cancelling_and_availability(ros, tmp_
     assert tasks(ros)["dropped"].state == TaskStatus.CANCELLED
     assert robots(ros)["near"].health == msg.RobotStatus.UNAVAILABLE
     assert ros.call(srv.GetTasks, "get_tasks").tasks == []
+
+
+def test_work_gets_done_on_a_ros_that_has_no_events_executor(request, monkeypatch, tmp_path):
+    monkeypatch.setitem(sys.modules, "rclpy.experimental", None)
+    ros = request.getfixturevalue("ros")
+    allocator = add_allocator(ros, dispatch_idle=False)
+    add_agvs(ros, fleet_file=write_fleet(tmp_path, {"r": (0, 0)}))
+    ros.publisher(msg.TaskRequest, "task_requests").publish(pick("a"))
+    ros.wait_until(lambda: tasks(ros))
+    wait_until_done(ros, "a")
+    assert isinstance(allocator.executor, SingleThreadedExecutor)
+
+
+def test_a_robot_that_cannot_store_its_record_starts_nothing_until_it_can(ros, tmp_path, capfd):
+    add_allocator(ros)
+    folder, steps = tmp_path / "records", []
+    link = RobotLink(
+        FleetTopics(ros.node), RobotProfile("r"), RecordFile(folder / "r.json"), steps.append
+    )
+    link.agent.position = (0.0, 0.0)
+    folder.write_text("a file is in the folder's way")
+    submit(ros, pick("a"))
+    ros.wait_until(lambda: link.poll() or "robot 'r' waits" in capfd.readouterr().err)
+    assert not steps
+    assert robots(ros)["r"].acknowledged_revision == 0
+    folder.unlink()
+    ros.wait_until(lambda: link.poll() or steps)
+    assert steps[0].place == (4, 5)
+    assert RecordFile(folder / "r.json").load().work.task.id == "a"

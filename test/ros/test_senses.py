@@ -151,3 +151,22 @@ def test_diagnostics_and_markers_show_the_fleet(ros, tmp_path):
     groups = {marker.ns: marker for marker in pictures[-1].markers}
     assert [(point.x, point.y) for point in groups["waiting_tasks"].points] == [(7, 7)]
     assert [(p.x, p.y) for p in groups["routes"].points[1:]] == [(4, 5), (0, 8), (4, 5)]
+
+
+@pytest.mark.parametrize("source", ["map_file", "map_topic"])
+def test_a_keepout_mask_lengthens_the_way(ros, tmp_path, source):
+    # The mask closes the gap at the rack's near end, so the way leads round the far one.
+    (tmp_path / "mask.pgm").write_text("P2 4 1 1 0 0 0 0\n")
+    mask = tmp_path / "mask.yaml"
+    mask.write_text(
+        "{image: mask.pgm, resolution: 1, origin: [1, 3, 0], negate: 0,"
+        " occupied_thresh: 0.65, free_thresh: 0.196}"
+    )
+    where = {"map_file": FLEET_FILE.replace("fleet.yaml", "map.yaml"), "map_topic": "map"}[source]
+    add_allocator(ros, mode="simple", robots=["r"], keepout_file=str(mask), **{source: where})
+    add_agvs(ros, fleet_file=FLEET_FILE, cli_args=["--ros-args", "-r", "robot_states:=unheard"])
+    place_robot(ros, "r", (7.5, 2.5))
+    sequences = ros.collect(msg.TaskSequence, "r/task_sequence", qos.LATCHED)
+    submit(ros, AROUND_A_RACK)
+    ros.wait_until(lambda: sequences and sequences[-1].tasks)
+    assert sequences[-1].tasks[0].expected_cost == 2 * 10

@@ -64,11 +64,15 @@ class Overview:
         if zone is None:
             return [self._status("tasks", WARN, "the allocator is not configured")]
         fleet = zone.dispatcher.status(zone.now)
-        counts = {state.name.lower(): fleet.counts.get(state, 0) for state in TaskState}
+        counts: dict[str, Any] = {
+            state.name.lower(): fleet.counts.get(state, 0) for state in TaskState
+        }
         del counts["rejected"]
+        level, verdict = _verdict(zone, fleet)
         tasks = self._status(
             "tasks",
-            *_verdict(zone, fleet),
+            level,
+            verdict,
             backlog=fleet.backlog,
             oldest_wait=fleet.oldest_wait,
             blocked=fleet.blocked,
