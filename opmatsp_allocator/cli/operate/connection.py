@@ -26,10 +26,10 @@ connection_options = together(
     click.option(
         "--timeout",
         type=NUMBER,
-        default=3.0,
+        default=5.0,
         callback=_positive,
         metavar="SECONDS",
-        help="How long to look for the allocator, and to wait for each answer.  [default: 3]",
+        help="How long to look for the allocator, and to wait for each answer.  [default: 5]",
     ),
 )
 

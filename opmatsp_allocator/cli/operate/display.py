@@ -72,7 +72,7 @@ class Changes:
             elif self._form == "csv":
                 click.echo(format_csv(list(timed.values()), []), nl=False)
             else:
-                said = [text for text in gist if text and text != "not_started"]
+                said = [text for text in dict.fromkeys(gist) if text and text != "not_started"]
                 click.echo(printable("  ".join([f"{now:%H:%M:%S}", name, *said])))
         if not last:
             self._printed[name] = gist

@@ -1,7 +1,7 @@
 """`opmatsp tasks` and `opmatsp robots`: as they stand, or as they change."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import click
@@ -50,9 +50,7 @@ def tasks(
         if not watch:
             nothing = "" if ids else "no tasks" if finished else "no unfinished tasks"
             display.show("tasks", display.TASK_COLUMNS, map(display.task_row, found), form, nothing)
-        known = {task.task_id for task in found}
-        if unknown := [name for name in dict.fromkeys(ids) if name not in known]:
-            raise InputError(f"there is no task {', '.join(map(repr, unknown))}")
+        _require_known(ids, found)
         if watch:
             _watch_tasks(client, found, bool(ids), form)
 
@@ -77,8 +75,13 @@ def robots(watch: bool, as_json: bool, as_csv: bool, namespace: str, timeout: fl
             rows = list(map(display.robot_row, client.robots()))
 
 
+def _require_known(ids: Iterable[str], found: list["TaskStatus"]) -> None:
+    if unknown := set(ids) - {task.task_id for task in found}:
+        raise InputError(f"there is no task {', '.join(map(repr, sorted(unknown)))}")
+
+
 def _watch_tasks(
-    client: "AllocatorClient", news: Sequence["TaskStatus"], only_these: bool, form: str
+    client: "AllocatorClient", news: list["TaskStatus"], only_these: bool, form: str
 ) -> None:
     from opmatsp_allocator.fleet.messages import TaskState
 
@@ -101,13 +104,10 @@ def _watch_tasks(
             break
         news = client.changes(_ASK_SECONDS)
         if time.monotonic() - asked_at >= _ASK_SECONDS:
-            # Silence could also be an allocator that has gone, or that restarted after the end.
-            probe = [next(iter(awaited))] if awaited else [""]
-            answer = client.tasks(probe)
-            if awaited and not answer:
-                raise AllocatorError(f"the allocator no longer knows task {probe[0]!r}")
-            if not news:
-                news = client.changes(0.0) or [task for task in answer if task.state.final]
+            # The topic cannot say that the allocator has gone, or what it missed in a restart.
+            answer = client.tasks(list(awaited or [""]))
+            _require_known(awaited or (), answer)
+            news += client.changes(0.0) + [task for task in answer if task.state.final]
             asked_at = time.monotonic()
     if undone:
         raise AllocatorError("\n".join(undone))
