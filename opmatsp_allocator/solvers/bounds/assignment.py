@@ -55,4 +55,5 @@ def is_allowed(costs: Costs, routes: Routes, require_all_robots: bool) -> bool:
     """Whether each robot may do its tasks, and has one if it must."""
     if require_all_robots and not all(routes):
         return False
-    return all(costs.allowed[robot, route].all() for robot, route in enumerate(routes))
+    pairs = (costs.allowed[robot, route].all() for robot, route in enumerate(routes))
+    return costs.unrestricted or all(pairs)

@@ -43,7 +43,7 @@ class Scale:
         travel = (just_below(objective, self.objective_unit) - self.blend.base) / self.blend.rate
         if not self.travel_unit:
             return travel
-        return min(travel, round_up(travel, self.travel_unit) - 0.999 * self.travel_unit)
+        return min(travel, just_below(round_up(travel, self.travel_unit), self.travel_unit))
 
 
 def find_scale(costs: Costs, weights: Weights, require_all_robots: bool) -> Steps[Scale]:

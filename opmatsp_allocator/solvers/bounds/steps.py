@@ -8,6 +8,8 @@ from collections.abc import Callable, Generator
 from contextlib import closing
 from typing import TypeVar
 
+from opmatsp_allocator.solvers.contract import Run
+
 _Result = TypeVar("_Result")
 
 Steps = Generator[float, None, _Result]
@@ -18,6 +20,10 @@ LEGS_PER_STEP = 1_000_000
 
 class OutOfReach(Exception):
     """A method gives up: the problem is too large for it, or its numbers too awkward."""
+
+
+def work_left(run: Run) -> float:
+    return 1e6 * run.seconds_left() if run.iterations is None else run.iterations
 
 
 def finish(steps: Steps[_Result]) -> _Result:
@@ -45,6 +51,15 @@ def until(done: Callable[[], bool], steps: Steps[object]) -> Steps[None]:
         for work in steps:
             yield work
             if done():
+                return
+
+
+def for_at_most(work: float, steps: Steps[object]) -> Steps[None]:
+    """The steps, until they have done that much work."""
+    with closing(steps):
+        for done in steps:
+            yield done
+            if (work := work - done) <= 0:
                 return
 
 

@@ -21,8 +21,7 @@ def round_up(bound: float, unit: float) -> float:
     """The least multiple of the unit that is not below the bound. A unit of 0 stands for none."""
     if not unit or not math.isfinite(bound):
         return bound
-    slack = 0.0 if unit.is_integer() else 1e-13 * abs(bound) + min(_DRIFT, 1e-3 * unit)
-    return max(bound, math.ceil((bound - slack) / unit) * unit)
+    return max(bound, math.ceil((bound - _slack(bound, unit)) / unit) * unit)
 
 
 def just_below(value: float, unit: float) -> float:
@@ -30,7 +29,12 @@ def just_below(value: float, unit: float) -> float:
 
     Yet rounded up, this meets the value closely enough to count as a proof.
     """
-    return value - max(0.999 * unit, 4e-13 * abs(value) + 1e-12)
+    return value - max(0.999 * unit - 2 * _slack(value, unit), 4e-13 * abs(value) + 1e-12)
+
+
+def _slack(value: float, unit: float) -> float:
+    """How far off a multiple of the unit a sum of floats may have drifted."""
+    return 0.0 if unit.is_integer() else 1e-13 * abs(value) + min(_DRIFT, 1e-3 * unit)
 
 
 def common_unit(values: Floats, noise: float = 0.0) -> float:

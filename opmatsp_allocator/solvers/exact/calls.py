@@ -9,19 +9,19 @@ import numpy as np
 
 from opmatsp_allocator.model import Costs, Routes, Weights, costs_of, score
 from opmatsp_allocator.model.recipe import uniform_problem
-from opmatsp_allocator.solvers import search
-from opmatsp_allocator.solvers.bounds import quick_bound
 from opmatsp_allocator.solvers.bounds.steps import OutOfReach, Steps, finish
 from opmatsp_allocator.solvers.bounds.units import find_leg_unit, just_below
 from opmatsp_allocator.solvers.contract import Outcome, Run
-from opmatsp_allocator.solvers.exact.flow.travel import Travel
+from opmatsp_allocator.solvers.exact.flow.travel import Travel, is_summed
 from opmatsp_allocator.solvers.exact.routes.standing import Standing
 from opmatsp_allocator.solvers.exact.routes.subsets import are_few
 from opmatsp_allocator.solvers.exact.routes.weighing import ROUNDING
 from opmatsp_allocator.solvers.exact.strategy import can_list, improvement, make_chooser
 from opmatsp_allocator.solvers.incumbent import Incumbent
 from opmatsp_allocator.solvers.nearest import nearest_routes
+from opmatsp_allocator.solvers.search import Search
 
+_STARTING_MOVES_A_TASK = 500
 _LEAST_WORK = 2_000
 """Granted beyond any limit on iterations, so that a few tasks are always proved."""
 
@@ -34,15 +34,18 @@ class Capped(NamedTuple):
 
 
 def solve(costs: Costs, run: Run) -> Outcome:
-    """The exact methods, and then the search for whatever time they cannot use."""
-    incumbent = Incumbent(costs, run.weights, nearest_routes(costs, run.require_all_robots))
-    if run.start is not None:
-        incumbent.offer(run.start)
-    incumbent.raise_bound(quick_bound(costs, run.weights))
-    improve(costs, run, incumbent)
-    if not incumbent.proved and not run.should_stop():
-        incumbent.offer(search.solve(costs, replace(run, start=incumbent.routes)).routes)
-    return Outcome(incumbent.routes, incumbent.lower_bound)
+    """The exact methods. The search gives them a start, and takes the time they cannot use."""
+    search = Search(costs, run)
+    incumbent = search.incumbent
+    if not is_summed(costs, run) and not are_few(costs) and can_list(costs, run):
+        moves = _STARTING_MOVES_A_TASK * costs.task_count
+        moves = min(moves, run.share(0.1).iterations or moves)
+        search.improve(replace(run, iterations=moves))
+        run = run.after(moves)
+    run = run.after(_perform(run, improvement(costs, run, incumbent)))
+    if not incumbent.proved:
+        search.improve(run, stream=1)
+    return search.outcome()
 
 
 def improve(costs: Costs, run: Run, incumbent: Incumbent, stream: int = 0) -> None:
@@ -75,9 +78,9 @@ def cheapest_within(costs: Costs, run: Run, cap: float, start: Routes | None = N
         best = standing.incumbent.routes if standing.incumbent.score.makespan <= cap else known
         most = just_below(score(costs, best).sum_of_cost, standing.unit) if best else math.inf
         result = Capped(best, False)
-        result = Capped((yield from chooser.cheapest(cap, most)) or best, True)
+        result = Capped((yield from chooser.cheapest(cap, 0.0, most)) or best, True)
 
-    if costs.task_count and (are_few(costs) or can_list(costs)):
+    if costs.task_count and (are_few(costs) or can_list(costs, run)):
         _perform(run, steps())
     return result
 
@@ -95,8 +98,10 @@ def warm_up() -> None:
     finish(travel.breed(2, 5, 1.0, np.random.default_rng(0)))
 
 
-def _perform(run: Run, steps: Steps[None]) -> None:
-    work_left = math.inf if run.iterations is None else run.iterations + _LEAST_WORK
+def _perform(run: Run, steps: Steps[None]) -> int:
+    """Take the steps as far as the run allows. Returns the work done, in iterations."""
+    work, most = 0.0, math.inf if run.iterations is None else run.iterations + _LEAST_WORK
     with closing(steps), suppress(OutOfReach, StopIteration):
-        while work_left > 0 and not run.should_stop():
-            work_left -= next(steps)
+        while work < most and not run.should_stop():
+            work += next(steps)
+    return int(work)

@@ -114,6 +114,15 @@ class Program:
         self._highs.changeColsBounds(len(changed), changed, lower[changed], upper[changed])
         self.lower, self.upper = lower, upper
 
+    def start_from(self, columns: Flags, rows: Flags) -> None:
+        """Begin the next solve with these columns and these rows' slacks in the basis."""
+        statuses = highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic
+        basis = highspy.HighsBasis()
+        basis.col_status = [statuses[basic] for basic in columns.tolist()]
+        basis.row_status = [statuses[basic] for basic in rows.tolist()]
+        basis.valid, basis.alien = True, False
+        self._highs.setBasis(basis)
+
     def solve(self) -> Steps[Solution | None]:
         """The optimum to within HiGHS's tolerances, or None with a proof that there is none."""
         highs, status = self._highs, (yield from self._pivot())

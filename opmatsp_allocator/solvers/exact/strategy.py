@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from opmatsp_allocator.model import Costs, Weights
-from opmatsp_allocator.solvers.bounds.steps import Steps, until
+from opmatsp_allocator.solvers.bounds.steps import Steps, until, work_left
 from opmatsp_allocator.solvers.bounds.units import find_leg_unit
 from opmatsp_allocator.solvers.contract import Run
 from opmatsp_allocator.solvers.exact.flow.travel import Travel, are_alike, is_summed
@@ -16,7 +16,9 @@ from opmatsp_allocator.solvers.exact.routes.weighing import Chooser, settle
 from opmatsp_allocator.solvers.incumbent import Incumbent
 
 _MOST_NODES_TO_LIST = 400
-_MOST_SETS_EXPECTED = 2e7
+_MOST_SETS = 1e6
+_SETS_A_UNIT_OF_WORK = 1.0
+_MOST_TASKS_TO_BREAK_TIES = 60
 _MOST_TASKS_TO_RELAX = 300
 
 
@@ -30,7 +32,8 @@ def improvement(costs: Costs, run: Run, incumbent: Incumbent, stream: int = 0) -
         return
     if not few:
         yield from until(lambda: incumbent.proved, _bound_by_travel(costs, travel))
-        if not can_list(costs):
+        has_ties = not run.weights.sum_of_cost and costs.task_count <= _MOST_TASKS_TO_BREAK_TIES
+        if not can_list(costs, run) or (incumbent.proved and not has_ties):
             return
     standing = Standing(costs, run.weights, incumbent, (yield from find_leg_unit(costs.legs)))
     if not run.weights.sum_of_cost:
@@ -38,10 +41,12 @@ def improvement(costs: Costs, run: Run, incumbent: Incumbent, stream: int = 0) -
     yield from settle((yield from make_chooser(costs, run, standing)), standing)
 
 
-def can_list(costs: Costs) -> bool:
-    """Whether the sets of as many tasks as a robot does on average are few enough to try."""
+def can_list(costs: Costs, run: Run) -> bool:
+    """Whether listing routes stands a chance, going by the sets of a robot's share of tasks."""
     n, m = costs.task_count, costs.robot_count
-    return n + m <= _MOST_NODES_TO_LIST and math.comb(n, -(-n // m)) <= _MOST_SETS_EXPECTED
+    if n + m > _MOST_NODES_TO_LIST:
+        return False
+    return math.comb(n, -(-n // m)) <= min(_MOST_SETS, _SETS_A_UNIT_OF_WORK * work_left(run))
 
 
 def make_chooser(costs: Costs, run: Run, standing: Standing) -> Steps[Chooser]:

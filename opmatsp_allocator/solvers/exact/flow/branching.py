@@ -46,9 +46,12 @@ class Tree:
         self._idle_for = np.zeros(0, np.intp)
         self._groups = self._pairs()
 
-    def search(self) -> Steps[None]:
+    def search(self, dive: bool) -> Steps[None]:
         """Raise the goal's bound and offer it plans, until no better plan is left."""
         root = yield from self._cut_root()
+        if root and dive:
+            yield from self._dive(root)
+            root = yield from self._cut_root()
         self._gains = np.full((2, len(self._groups)), np.nan)
         node = (yield from self._branch(root)) if root else None
         while node or self._open:
@@ -91,6 +94,22 @@ class Tree:
             ):
                 break
         return solved
+
+    def _dive(self, solved: _Solved | None) -> Steps[None]:
+        """Look for a plan by fixing the arcs with the largest shares, one after another."""
+        program = self._program
+        lower, upper = program.lower, program.upper
+        while solved:
+            unsure = solved.shares * (solved.shares < 1 - TOLERANCE)
+            arc = int(unsure.argmax())
+            if unsure[arc] < TOLERANCE:
+                break
+            above = program.lower, program.upper
+            for share in (1, 0):
+                program.restrict(*_fixed(*above, arc, share))
+                if solved := (yield from self._solve(parity_rounds=0)):
+                    break
+        program.restrict(lower, upper)
 
     def _solve(self, parity_rounds: int) -> Steps[_Solved | None]:
         """Solve under the present bounds, with cuts. None if no better plan lies within them."""

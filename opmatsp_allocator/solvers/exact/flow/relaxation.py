@@ -85,12 +85,21 @@ class Relaxation:
                 layers[node], node = layer, after[node]
         return Arcs(layers, np.arange(self.nodes), successors.astype(np.intp))
 
-    def begin(self, plan: Ints, near: Ints) -> Steps[None]:
+    def begin(self, plan: Ints, matching: Ints, near: Ints) -> Steps[None]:
         """Start with one plan's arcs, so that there is a solution, and each task's likeliest."""
         layers, heads, slots = np.indices((len(self._visits), *near.shape)).reshape(3, -1)
         arcs = Arcs(layers, near[heads, slots].astype(np.intp), heads)
         arcs = arcs.only(self._visits[layers, arcs.tails] & (arcs.tails != heads))
-        yield from self.add_arcs(self._ends.joined(self.arcs_of(plan), arcs))
+        matched = Arcs(np.zeros(self.nodes, np.intp), np.arange(self.nodes), matching)
+        matched = matched.only(self._visits[0] & (matched.tails != matching))
+        yield from self.add_arcs(self._ends.joined(self.arcs_of(plan), matched, arcs))
+        if not self._layered:
+            # The matching is optimal until the first cut; finding it again could take very long.
+            basic = np.isin(self._keys(self.arcs), self._keys(matched))
+            slack = np.ones(len(self.program.limits), np.bool_)
+            slack[self._out_row[0, self.arcs.tails[basic]]] = False
+            self.program.start_from(basic, slack)
+            yield len(basic) / 3
 
     def add_arcs(self, arcs: Arcs) -> Steps[int]:
         """Add those that are new and possible, and count them. Only before any parity cut."""

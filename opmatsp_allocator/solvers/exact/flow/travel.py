@@ -1,6 +1,7 @@
 """Puts the methods for the least travel together."""
 
 import itertools
+import math
 from contextlib import suppress
 from dataclasses import replace
 
@@ -11,7 +12,13 @@ from opmatsp_allocator.solvers.bounds.matching import Matching
 from opmatsp_allocator.solvers.bounds.patching import Network, patched
 from opmatsp_allocator.solvers.bounds.pricing import Duals, cheapest_arrivals
 from opmatsp_allocator.solvers.bounds.scale import find_scale
-from opmatsp_allocator.solvers.bounds.steps import OutOfReach, Steps, in_turns
+from opmatsp_allocator.solvers.bounds.steps import (
+    OutOfReach,
+    Steps,
+    for_at_most,
+    in_turns,
+    work_left,
+)
 from opmatsp_allocator.solvers.contract import Run
 from opmatsp_allocator.solvers.exact.flow.branching import Tree
 from opmatsp_allocator.solvers.exact.flow.breeding import breed
@@ -29,6 +36,7 @@ _FIRST_ARCS = 5
 _MOST_TASKS_RELAXED = 2_500
 """Counted in every layer. With more, one step of the simplex method would delay a stop."""
 _MOST_TASKS_TO_PROVE = 300
+_MOST_TASKS_TO_PROVE_IN_LAYERS = 60
 _HEAD_START_A_TASK = 200
 """The work that the linear relaxation usually takes. Only then does breeding begin without it."""
 _MOST_ARCS = 40_000
@@ -85,7 +93,9 @@ class Travel:
             raise OutOfReach
         spread = max(goal.wanted - goal.least_travel, 1e-9 * goal.wanted)
         relaxation = Relaxation(goal.legs, goal.idle, layers, self._guess, spread)
-        yield from relaxation.begin(goal.plan, self._near[:, :_FIRST_ARCS])
+        yield from relaxation.begin(
+            goal.plan, self._matching.successors, self._near[:, :_FIRST_ARCS]
+        )
         while True:
             solution = yield from relaxation.tighten()
             prices = yield from relaxation.price(solution)
@@ -117,9 +127,15 @@ class Travel:
             yield from self._minimise_alike(stream)
             return
         yield from self.relax()
-        layers = Layers.by_kind(self._costs, self._goal.scale.blend)
-        self._goal.scale = replace(self._goal.scale, travel_unit=0.0)
-        yield from self._prove(*(yield from self.relax(layers)))
+        goal = self._goal
+        layers = Layers.by_kind(self._costs, goal.scale.blend)
+        goal.scale = replace(goal.scale, travel_unit=0.0)
+        if self._run.require_all_robots:
+            goal.idle[self._n :] += 2 * goal.wanted  # Layers add travel, so idling must cost more.
+        proof = self._prove(*(yield from self.relax(layers)))
+        # Layers give weak bounds, so on a large problem the search is the better use of a core.
+        small = self._n <= _MOST_TASKS_TO_PROVE_IN_LAYERS
+        yield from for_at_most(math.inf if small else 0.35 * work_left(self._run), proof)
 
     def breed(self, size: int, near: int, blur: float, random: np.random.Generator) -> Steps[None]:
         """Evolve that many plans, led by the last relaxation solved."""
@@ -155,7 +171,7 @@ class Travel:
             ceiling = prices.bound + reduced[~chosen].min(initial=prices.rest)
             yield len(reduced) / 50
             yield from relaxation.add_arcs(prices.arcs.only(chosen))
-            yield from Tree(relaxation, goal, ceiling).search()
+            yield from Tree(relaxation, goal, ceiling).search(dive=len(layers.stretch) > 1)
             if ceiling >= goal.wanted or most == _MOST_ARCS:
                 return
             most = min(5 * most, _MOST_ARCS)

@@ -32,6 +32,8 @@ class Merger:
         return [[numbers[task] for task in route if task in numbers] for route in routes]
 
     def expand(self, routes: Routes) -> Routes:
+        if not self._guests:
+            return routes
         whole = [list(self._guests.get(self._n + robot, ())) for robot in range(len(routes))]
         for route, short in zip(whole, routes, strict=True):
             for task in map(self._tasks.__getitem__, short):

@@ -24,6 +24,7 @@ Members = NDArray[np.int16]
 _MOST_PATHS = 8_000_000
 _MOST_SETS_OF_A_SIZE = 1 << 20
 _MOST_ROUTES = 1_500_000
+_SLOTS_PER_STEP = 1 << 18
 _READ, _WRITTEN, _WORK = range(3)
 
 
@@ -93,7 +94,7 @@ def list_routes(
     begin, end, size, listed = 0, n, 1, 0
     while begin < end:
         sets = min((end - begin) // size * n // 2 + 1, _MOST_SETS_OF_A_SIZE)
-        table = np.zeros(2 << sets.bit_length(), np.int32)
+        table = yield from _empty_table(2 << sets.bit_length())
         stop = min(_MOST_PATHS, end + sets * (size + 1) * 3 // 2 + n)
         counts = np.array([begin, end, 0])
         while counts[_READ] < end:
@@ -115,8 +116,21 @@ def list_routes(
             if (listed := listed + found) > _MOST_ROUTES:
                 raise OutOfReach
             yield 50 + (counts[_WORK] + 3 * room * size) / LEGS_PER_UNIT
+        # The next size will grow by less than this one did, but seldom by under half as much.
+        grown = counts[_WRITTEN] - end
+        if counts[_WRITTEN] + grown * grown / (end - begin) / 2 > _MOST_PATHS:
+            raise OutOfReach
         begin, end, size = end, int(counts[_WRITTEN]), size + 1
     return (yield from _joined(parts, charges.floor))
+
+
+def _empty_table(size: int) -> Steps[Ints]:
+    """Written in steps, as the first touch of so much memory is slow."""
+    table = np.empty(size, np.int32)
+    for first in range(0, size, _SLOTS_PER_STEP):
+        table[first : first + _SLOTS_PER_STEP] = 0
+        yield min(size, _SLOTS_PER_STEP) / 500
+    return table
 
 
 def _joined(parts: list[Pool], floor: float) -> Steps[Pool]:
@@ -187,7 +201,7 @@ def _lengthen(
             while first[place] != task:
                 place += 1
             rest[place], length[place], charge[place] = best, least, charged
-            counts[_WORK] += 40
+            counts[_WORK] += 100
         for path in range(start, start + size):
             marks[first[path]] = False
         counts[_READ] += size

@@ -30,7 +30,9 @@ class Pools:
         self._require_all_robots = require_all_robots
         self._n, self._m = costs.task_count, costs.robot_count
         self._twins = _earlier_twins(costs)
-        self._cap = self._most_total = -1.0
+        thirds = np.sort(charges.legs, axis=0)[:3][-1]
+        self._first_step = unit + 0.5 * float(np.median(thirds))
+        self._cap = self._most_total = -math.inf
         """The limits up to which the pool is complete."""
 
     def shorten(self, standing: Standing) -> Steps[None]:
@@ -46,38 +48,28 @@ class Pools:
             cap = min(below, self._cap)
             if not from_above:
                 middle = round_up((least + cap) / 2, self._unit)
-                cap = min(cap, middle + 0.001 * self._unit)
+                cap = min(
+                    cap, just_below(middle + self._unit, self._unit) if self._unit else middle
+                )
             from_above = not from_above
             if routes := (yield from self._choose(cap, self._m * cap, any_will_do=True)):
                 standing.offer(routes)
             else:
                 standing.raise_bounds(makespan=cap)
 
-    def cheapest(self, cap: float, most_total: float) -> Steps[Routes | None]:
+    def cheapest(self, cap: float, least_total: float, most_total: float) -> Steps[Routes | None]:
         cap = min(cap, most_total)
         most_total, floor = min(most_total, self._m * cap), self._charges.floor
         if cap <= self._cap and most_total <= self._most_total:
             return (yield from self._choose(cap, most_total))
         # Under a loose cap routes are long, and only a tight total keeps their number down.
-        total, room = (
-            -1.0,
-            self._unit
-            + 0.2
-            * float(
-                np.median(
-                    self._charges.legs.min(axis=0) + np.partition(self._charges.legs, 2, axis=0)[2]
-                )
-            ),
-        )
-        while total < most_total and floor <= most_total:
-            total = (
-                min(most_total, floor + 1.5 * room)
-                if floor + 2 * room > most_total
-                else floor + room
-            )
-            room = 1.5 * room + 1e-3 * (most_total - floor)
+        total, step = max(floor, least_total), self._first_step
+        while total <= most_total:
+            total = total + step if total + 2 * step < most_total else most_total
+            step = 1.5 * step + 1e-3 * (most_total - floor)
             yield from self._list(cap, total)
-            if routes := (yield from self._choose(cap, total)):
+            routes = yield from self._choose(cap, total)
+            if routes or total == most_total:
                 return routes
         return None
 
@@ -102,7 +94,7 @@ class Pools:
         pool = self._pool
         if (cap, most_total) != (self._cap, self._most_total):
             pool = yield from self._sift(pool, cap, most_total)
-        count, total = _FIRST_SEARCHED, -1.0
+        count, total = _FIRST_SEARCHED, -math.inf
         while len(pool.costs) and total < most_total:
             total = most_total
             if 2 * count < len(pool.costs):

@@ -44,7 +44,7 @@ class Subsets:
         if routes := (yield from self._best(standing.shortest * ROUNDING, math.inf, False)):
             standing.raise_bounds(makespan=standing.offer(routes).makespan / ROUNDING)
 
-    def cheapest(self, cap: float, most_total: float) -> Steps[Routes | None]:
+    def cheapest(self, cap: float, least_total: float, most_total: float) -> Steps[Routes | None]:
         return self._best(cap, most_total, True)
 
     def _best(self, cap: float, most: float, summed: bool) -> Steps[Routes | None]:
