@@ -10,11 +10,11 @@ from opmatsp_allocator.solvers.search.neighbours import Duals
 from opmatsp_allocator.solvers.search.state import NONE, links_of
 from opmatsp_allocator.travel.distance import Floats
 
-_TEMPERATURE_FOR_MAKESPAN = (0.5, 0.1)
+_TEMPERATURE_FOR_MAKESPAN = (0.8, 0.11)
 _TEMPERATURE_FOR_SUM = (0.3, 0.03)
 _SOFTNESS = (30.0, 0.05)
 # Slack in one route is time that another could use, so the sum keeps a say even for the makespan.
-_MOST_BALANCE = (0.3, 0.5)
+_MOST_BALANCE = (0.35, 0.7)
 _PRICE_ABOVE_CAP = (0.2, 20.0)
 _FOCUS = 0.15
 _OUTLIER = 30.0

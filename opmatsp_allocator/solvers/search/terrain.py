@@ -11,7 +11,7 @@ from opmatsp_allocator.solvers.search.neighbours import LIST_LENGTH, Neighbours,
 from opmatsp_allocator.solvers.search.state import Floor, floor_of
 
 _LEGS_RELAXED_A_SECOND = 2e7
-_HEATS = (1.0, 3.0, 10.0, 0.4)
+_HEATS = (1.0, 2.5, 1.6, 8.0, 2.0, 0.4)
 
 
 @dataclass(frozen=True)
