@@ -87,6 +87,15 @@ class Agv:
         step = self.robot.step
         return step.task.id if self.running and step and step.task else None
 
+    @property
+    def may_start(self):
+        """The tasks that it could start now, for all that it knows."""
+        agent = self.robot.agent
+        if not (self.running and agent.has_lease(self.now)):
+            return []
+        finished = {report.ticket for report in self.record.finished} if self.record else set()
+        return [task.id for task in agent.sequence.tasks if task.ticket not in {0, *finished}]
+
     def cut_off(self):
         self.hears = self.is_heard = False
 
@@ -110,7 +119,7 @@ class Agv:
             return
         robot = self.robot
         if robot.step and (reason := self.fails(robot.step)):
-            robot.agent.step_failed(robot.step, reason, self.now)
+            robot.fail(reason)
         if self.jammed:
             robot.hold_up(TICK)
         output = robot.poll(self.now)
@@ -148,7 +157,7 @@ class Warehouse:
         self.solver_time = 0.5
         self.solve = planning.plan
         self.agvs = {}
-        self.in_flight = []
+        self.in_flight, self.ever_sent = [], []
         self.done = []
         """(task id, robot id) for each piece of work that was really done."""
         self.carrier = {}
@@ -240,6 +249,7 @@ class Warehouse:
         return all(task.state.final for task in self.dispatcher.tasks(self.clock))
 
     def send(self, receiver, message):
+        self.ever_sent.append((receiver, message))
         if self.random.random() < self.loss:
             return
         for _ in range(1 + (self.random.random() < self.repeats)):
@@ -262,6 +272,8 @@ class Warehouse:
         self._deliver()
         at_work = Counter(agv.task_id for agv in self.agvs.values() if agv.task_id)
         assert max(at_work.values(), default=1) == 1, f"two robots work on one task: {at_work}"
+        allowed = [task_id for agv in self.agvs.values() for task_id in agv.may_start]
+        assert len(allowed) == len(set(allowed)), f"two robots may start one task: {allowed}"
 
     def witness(self, agv, step):
         """A body has completed a step."""

@@ -76,10 +76,10 @@ _NOTE = "Robots do not block each other in this simulation."
 @click.option(
     "--iterations",
     type=click.IntRange(1, 10**9),
-    default=20_000,
+    default=100,
     show_default=True,
     metavar="N",
-    help="The solver's work for each window.",
+    help="The solver's work in a window, for each task in it.",
 )
 @click.option(
     "--seed",

@@ -109,6 +109,8 @@ class Agent:
         self._errand_reached: tuple[Errand, Point] | None = None
         self._errand_retry = -math.inf
         work = self._record.work
+        # The pod may have gone up just before the restart, whatever a second lift says.
+        self._resumed_lift = work.task.ticket if work and work.phase == Phase.LIFTING else 0
         if work and work.phase == Phase.SERVING and not repeat_service:
             self._enter(work, Phase.STRANDED, "the executor restarted during the station's work")
 
@@ -155,6 +157,8 @@ class Agent:
         if not self._ends(step, now):
             return
         work = self._record.work
+        if work and work.phase == Phase.LIFTING and work.task.ticket == self._resumed_lift:
+            uncertain = True
         if work is None:
             self._errand_retry = now + 5 * self._repeat_period
         elif work.phase == Phase.TO_POD or (work.phase == Phase.LIFTING and not uncertain):
@@ -179,9 +183,12 @@ class Agent:
         self._stored = self._record
         return AgentOutput(record, self._beat(), reports, self._step)
 
+    def has_lease(self, now: float) -> bool:
+        return now < self._lease_end
+
     @property
     def _leased(self) -> bool:
-        return self._now < self._lease_end
+        return self.has_lease(self._now)
 
     def _set_time(self, now: float) -> None:
         if now < self._now:

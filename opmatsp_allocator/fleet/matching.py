@@ -146,8 +146,8 @@ class Matcher:
         to_beat = np.array([starts.get(entry, np.inf) for entry in entries]) - _SOONER
         arrivals[arrivals >= to_beat] = np.inf
         short = (fit.suited & ~fit.charged)[: len(free), np.isinf(to_beat)].any(axis=1)
-        for robot, is_short in zip(free, short.tolist(), strict=True):
-            robot.short_of_charge |= is_short
+        for row in np.flatnonzero(short):
+            free[row].short_of_charge = True
 
         again = False
         for row, column in sorted(self.pairs(arrivals), key=arrivals.__getitem__):

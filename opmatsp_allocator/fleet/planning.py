@@ -5,7 +5,6 @@ import os
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import compress
 
 import numpy as np
 
@@ -102,7 +101,7 @@ def _problem(
     fit = fitness(job.distance, robots, tier, job.avoided)
     doable = fit.able.any(axis=0)
     barred = np.argwhere(fit.suited & ~fit.able & doable).tolist()
-    tasks = list(compress(tier, doable.tolist()))
+    tasks = [tier[column] for column in np.flatnonzero(doable).tolist()]
     problem = Problem(
         [
             Robot(

@@ -76,7 +76,7 @@ class Settings:
         _DAY,
     )
     ageing_time: float = _setting(
-        300.0, "A waiting task gains a level of priority every so many seconds.", 1.0, _DAY
+        900.0, "A waiting task gains a level of priority every so many seconds.", 1.0, _DAY
     )
     lease_time: float = _setting(
         5.0, "A robot that is unheard for this many seconds is silent.", 0.5, 3600.0, live=False

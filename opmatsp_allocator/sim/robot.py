@@ -75,6 +75,10 @@ class SimulatedRobot:
             self._begin(output.step, now)
         return output
 
+    def fail(self, reason: str) -> None:
+        """The step under way fails, at the next poll."""
+        self._ends_at, self._fault = -math.inf, reason
+
     def hold_up(self, seconds: float) -> None:
         """Something is in the way: the step under way loses this much time."""
         self._ends_at += seconds
@@ -95,7 +99,7 @@ class SimulatedRobot:
         self.battery = max(0.0, self.battery - driven / self._range)
         if self.battery == 0.0 and self.body.arrives_at is not None:
             self.body.stop(now)
-            self._ends_at, self._fault = now, "the battery is empty"
+            self.fail("the battery is empty")
 
     def _begin(self, step: Step | None, now: float) -> None:
         self.body.stop(now)

@@ -13,7 +13,7 @@ from opmatsp_allocator.errors import InfeasibleError, InputError, SolverError
 from opmatsp_allocator.fleet import planning
 from opmatsp_allocator.fleet.agent import Action, Step
 from opmatsp_allocator.fleet.dispatcher import Dispatcher
-from opmatsp_allocator.fleet.jobs import Result
+from opmatsp_allocator.fleet.jobs import Job, Result
 from opmatsp_allocator.fleet.messages import TaskRequest, TaskState
 from opmatsp_allocator.fleet.settings import MAX_BATCH, RobotProfile, Settings, Site
 from opmatsp_allocator.fleet.stored import Stored
@@ -62,7 +62,8 @@ def simulate(
     on_task_done: Callable[[], object] = lambda: None,
 ) -> Figures:
     """Messages take no time, and a window's plan takes `settings.time_limit`. With
-    `settings.iterations`, the same input always gives the same figures."""
+    `settings.iterations`, which here counts for each task of a window, the same input always gives
+    the same figures."""
     if not stream:
         raise InputError("there are no tasks to simulate")
     settings = replace(settings, **FIXED_SETTINGS)
@@ -139,7 +140,7 @@ class _Run:
             output = self._dispatcher.poll(self._now)
             self._dispatcher.take_changes()
             if output.job:
-                self._result = planning.plan(output.job)
+                self._result = self._plan(output.job)
                 self._result_at = self._now + self._settings.time_limit
             for status in output.statuses:
                 if status.state is TaskState.FAILED:
@@ -154,9 +155,15 @@ class _Run:
                 self._robots[sequence.robot_id].agent.on_sequence(sequence, self._now)
             for lease in output.leases:
                 self._robots[lease.robot_id].agent.on_lease(lease, self._now)
-            woken = dict.fromkeys(each.robot_id for each in (*output.sequences, *output.leases))
+            woken = {each.robot_id: None for each in output.sequences}
+            woken |= {each.robot_id: None for each in output.leases}
             if not woken and not (self._alarms and self._alarms[0][0] <= self._now):
                 return
+
+    def _plan(self, job: Job) -> Result:
+        work = min(10**9, job.settings.iterations * job.task_count)
+        sized = replace(job, settings=replace(job.settings, iterations=work))
+        return replace(planning.plan(sized), job=job)
 
     def _poll_robot(self, name: str) -> None:
         robot = self._robots[name]

@@ -3,9 +3,11 @@
 import gc
 import math
 import os
+import re
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,6 +17,7 @@ from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.fleet.entry import Entry
 from opmatsp_allocator.fleet.messages import Code, Health, Phase, RobotState, TaskState
 from opmatsp_allocator.fleet.settings import MAX_BATCH, MAX_ID_LENGTH, RobotProfile, Settings, Site
+from opmatsp_allocator.fleet.states import MOVES
 from opmatsp_allocator.travel.grid import OccupancyMap
 
 GOOD = pick("t", (1, 0))
@@ -221,3 +224,10 @@ def test_the_robots_side_loads_no_solver():
     program = "import sys, opmatsp_allocator.sim.robot; sys.exit('numba' in sys.modules)"
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     assert subprocess.run([sys.executable, "-c", program], env=environment).returncode == 0
+
+
+def test_the_manual_lists_the_moves_of_the_state_table():
+    manual = (Path(__file__).parents[2] / "docs" / "faults.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| `([A-Z_]+)` \|.*\| (.*) \|$", manual, re.MULTILINE)
+    listed = {name: set(re.findall(r"\w+", onward)) for name, onward in rows}
+    assert listed == {old.name: {new.name for new in MOVES[old]} for old in MOVES if not old.final}

@@ -2,9 +2,11 @@
 
 from dataclasses import replace
 
+import pytest
 from fleet_support import Disk, Warehouse, move, pick
 
 from opmatsp_allocator.fleet import planning
+from opmatsp_allocator.fleet.agent import Action
 from opmatsp_allocator.fleet.messages import Health, Phase, TaskReport, TaskState
 
 PAIR = {"near": (18, 0), "far": (0, 30)}
@@ -89,12 +91,10 @@ def test_a_task_that_starts_while_the_solver_runs_is_not_handed_out_again():
 
 def test_replaying_every_message_backwards_changes_nothing():
     warehouse = Warehouse(PAIR)
-    heard, send = [], warehouse.send
-    warehouse.send = lambda *letter: (heard.append(letter), send(*letter))
     warehouse.submit(pick("t0", (20, 0)), pick("t1", (5, 30)))
     warehouse.finish()
     places = [agv.position for agv in warehouse.agvs.values()]
-    for receiver, message in reversed(heard[:]):
+    for receiver, message in reversed(warehouse.ever_sent[:]):
         receiver.receive(message)
     warehouse.run(30)
     assert len(warehouse.done) == 2
@@ -183,6 +183,20 @@ def test_a_restarted_executor_does_not_repeat_finished_work():
     agv.reconnect()
     warehouse.finish()
     assert (warehouse.state("t"), agv.position) == (TaskState.DONE, (5, 0))
+
+
+@pytest.mark.parametrize("phase", [Phase.LIFTING, Phase.SERVING])
+def test_a_lift_or_a_service_that_may_have_happened_before_a_crash_needs_an_operator(phase):
+    warehouse = Warehouse({"r": (0, 0), "other": (0, 9)}, lift_time=2.0)
+    agv = warehouse.agvs["r"]
+    warehouse.submit(pick("t", (2, 0), service_time=2.0))
+    warehouse.until_phase("t", phase)
+    agv.crashes_before_storing = True
+    warehouse.until(lambda: not agv.running)
+    agv.fails = lambda step: "the lift is already up" if step.action is Action.LIFT else ""
+    agv.restart()
+    warehouse.run(30)
+    assert (warehouse.state("t"), warehouse.carrier) == (TaskState.NEEDS_OPERATOR, {"t": agv})
 
 
 def test_an_executor_that_lost_its_record_asks_for_an_operator():

@@ -12,7 +12,16 @@ from fleet_support import Disk, Warehouse, move, pick
 
 from opmatsp_allocator.fleet.agent import Action
 from opmatsp_allocator.fleet.journal import Journal
-from opmatsp_allocator.fleet.messages import Code, Decision, Health, TaskState
+from opmatsp_allocator.fleet.messages import (
+    Code,
+    Decision,
+    Health,
+    Lease,
+    RobotState,
+    TaskReport,
+    TaskSequence,
+    TaskState,
+)
 from opmatsp_allocator.fleet.settings import Site, Station
 
 SEEDS = int(os.environ.get("OPMATSP_SEEDS", "25"))
@@ -50,15 +59,19 @@ class Storm:
             )
             agv.clock_rate = self.random.uniform(0.97, 1.03)
         self.sent, self.accepted = {}, []
+        self.workload, self.mending = self.random.choice((8, 16)), self.random.choice((1, 8))
 
     def blow(self):
         events = {
-            self.submit: 14,
+            self.submit: self.workload,
+            self.replay: 4,
+            self.withdraw_deaf_robot: 3,
+            self.mend_everything: self.mending,
             self.submit_again: 2,
             self.cancel: 3,
             self.change_links: 3,
             self.cut_or_mend_link: 6,
-            self.crash_robot: 3,
+            self.crash_robot: 5,
             self.restart_robots: 5,
             self.crash_allocator: 2,
             self.fill_or_free_disk: 2,
@@ -90,7 +103,7 @@ class Storm:
             request = move(name, pod, (chance.randrange(12), 6 + len(self.sent) / 1000), **fields)
         else:
             station = chance.choice(STATIONS).position
-            request = pick(name, pod, station, service_time=chance.choice((0.0, 2.0)), **fields)
+            request = pick(name, pod, station, service_time=chance.choice((1.0, 3.0)), **fields)
         self.sent[name] = request
         if self.warehouse.submit(request)[0].ok:
             self.accepted.append(name)
@@ -106,6 +119,21 @@ class Storm:
             under_way = [task for task in unfinished if task.state >= TaskState.RELEASED]
             self.warehouse.cancel(self.random.choice(unfinished + 5 * under_way).task_id)
 
+    def replay(self):
+        """Old messages of one sort come again."""
+        sort = self.random.choice((Lease, RobotState, TaskReport, TaskSequence))
+        for receiver, message in self.warehouse.ever_sent[-1000:]:
+            if isinstance(message, sort) and self.random.random() < 0.5:
+                receiver.receive(message)
+
+    def withdraw_deaf_robot(self):
+        warehouse = self.warehouse
+        for task in warehouse.dispatcher.tasks(warehouse.clock):
+            if task.state is TaskState.RELEASED:
+                warehouse.agvs[task.robot_id].hears = False
+                warehouse.dispatcher.set_robot_available(task.robot_id, False, warehouse.clock)
+                return
+
     def change_links(self):
         warehouse, chance = self.warehouse, self.random
         warehouse.loss = chance.choice((0.0, 0.1, 0.5))
@@ -118,7 +146,9 @@ class Storm:
         agv.hears, agv.is_heard = self.random.random() < 0.6, self.random.random() < 0.6
 
     def crash_robot(self):
-        agv = self.some_robot()
+        agvs = self.warehouse.agvs.values()
+        handling = [agv for agv in agvs if agv.robot.step and agv.robot.step.duration]
+        agv = self.random.choice(handling) if handling else self.some_robot()
         if self.random.random() < 0.6:
             agv.crashes_before_storing = True
         else:
@@ -163,7 +193,7 @@ class Storm:
                 done = task.task_id in dict(warehouse.done)
                 assert warehouse.resolve(task.task_id, Decision.DONE if done else decision).ok
 
-    def calm_down(self):
+    def mend_everything(self):
         warehouse = self.warehouse
         warehouse.loss = warehouse.longest_delay = 0.0
         warehouse.disk.full = False
@@ -172,6 +202,11 @@ class Storm:
             agv.jammed = agv.crashes_before_storing = False
             agv.fails, agv.robot.agent.ready = lambda step: "", True
             warehouse.dispatcher.set_robot_available(name, True, warehouse.clock)
+        self.restart_robots()
+
+    def calm_down(self):
+        warehouse = self.warehouse
+        self.mend_everything()
         for _ in range(200):
             self.restart_robots()
             for _ in range(20):

@@ -17,8 +17,8 @@ from opmatsp_allocator.sim.run import Figures, simulate
 from opmatsp_allocator.sim.streams import full_rate, random_arrivals
 from opmatsp_allocator.travel import Manhattan
 
-SETTINGS = Settings(solver="search", iterations=5000)
-QUICK = ("--set", "solver=search", "--iterations", "500")
+SETTINGS = Settings(solver="search", iterations=30)
+QUICK = ("--set", "solver=search", "--iterations", "30")
 
 
 @pytest.fixture
