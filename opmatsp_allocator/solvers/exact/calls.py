@@ -9,7 +9,7 @@ import numpy as np
 
 from opmatsp_allocator.model import Costs, Routes, Weights, costs_of, score
 from opmatsp_allocator.model.recipe import uniform_problem
-from opmatsp_allocator.solvers.bounds.steps import OutOfReach, Steps, finish
+from opmatsp_allocator.solvers.bounds.steps import OutOfReach, Steps, finish, for_at_most
 from opmatsp_allocator.solvers.bounds.units import find_leg_unit, just_below
 from opmatsp_allocator.solvers.contract import Outcome, Run
 from opmatsp_allocator.solvers.exact.flow.travel import Travel, is_summed
@@ -95,6 +95,7 @@ def warm_up() -> None:
     travel = Travel(costs, run, incumbent)
     finish(travel.match())
     finish(travel.patch())
+    finish(for_at_most(1_000, travel.break_cycles()))
     finish(travel.breed(2, 5, 1.0, np.random.default_rng(0)))
 
 

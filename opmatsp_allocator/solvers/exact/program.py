@@ -22,7 +22,7 @@ _DEAREST_SEEN = 1e12
 _WORK_PER_STEP = 3_000
 _MOST_PIVOTS_A_ROW = 100
 _DEVEX, _STEEPEST_EDGE = 1, 2
-_OPTIONS = {
+_OPTIONS: dict[str, float | str] = {
     "output_flag": False,
     "presolve": "off",
     "solver": "simplex",
@@ -45,7 +45,7 @@ class Entries(NamedTuple):
         return cls(rows, columns, matrix[rows, columns].astype(np.float64))
 
     def joined(self, other: "Entries") -> "Entries":
-        return Entries(*map(np.concatenate, zip(self, other, strict=True)))
+        return Entries._make(map(np.concatenate, zip(self, other, strict=True)))
 
     def only(self, chosen: Flags | Indices) -> "Entries":
         return Entries(self.rows[chosen], self.columns[chosen], self.values[chosen])
@@ -127,7 +127,7 @@ class Program:
         """The optimum to within HiGHS's tolerances, or None with a proof that there is none."""
         highs, status = self._highs, (yield from self._pivot())
         if status == highspy.HighsModelStatus.kInfeasible:
-            ray = self._signed(np.array(highs.getDualRay()[-1]))
+            ray = self._signed(np.array(highs.getDualRay()[-1]))  # type: ignore[attr-defined]
             if self._bound(np.zeros(len(self.costs)), ray)[0] > 0:
                 return None
         solution = highs.getSolution()

@@ -47,6 +47,14 @@ def use_large_methods(monkeypatch):
     monkeypatch.setattr(pools, "_FIRST_SEARCHED", 5)
 
 
+def leave_out(monkeypatch, *methods):
+    def no_help(*_):
+        yield 1000.0
+
+    for name in methods:
+        monkeypatch.setattr(travel, name, no_help)
+
+
 @pytest.fixture(params=["subsets", "large methods"])
 def method(request, monkeypatch):
     if request.param != "subsets":
@@ -108,8 +116,17 @@ def test_the_tree_finds_the_optimum_without_help(seed, monkeypatch):
     """A cut that is not valid shows only if no heuristic has found the optimum before it."""
     problem = uniform_problem(1 + seed % 3, 70, 1000, 1000, seed)
     expected = prove(problem, SUM).objective
-    monkeypatch.setattr(travel, "breed", lambda *_: iter([1000.0]))
+    leave_out(monkeypatch, "breed", "break_cycles")
     assert prove(problem, SUM).objective == expected
+
+
+@pytest.mark.parametrize("kind", NUMBERS)
+def test_breaking_cycles_agrees_with_the_tree(kind, monkeypatch):
+    problems = [matrix_problem(kind, 1 + seed % 3, 40, seed) for seed in range(6)]
+    leave_out(monkeypatch, "breed")
+    broken = [prove(problem, SUM).objective for problem in problems]
+    leave_out(monkeypatch, "break_cycles")
+    assert [prove(problem, SUM).objective for problem in problems] == close_to(broken)
 
 
 @pytest.mark.parametrize("seed", range(15))

@@ -34,10 +34,12 @@ class Goal:
         """The most travel that a plan better than the incumbent can have."""
         return self.scale.most_travel(self._incumbent.objective)
 
-    def offer(self, successors: Ints) -> None:
+    def offer(self, successors: Ints) -> bool:
+        """False if the plan breaks a rule that the relaxation did not know of."""
         routes = self._merger.expand(routes_of(successors, len(self.legs.column)))
-        if is_allowed(self._costs, routes, self._require_all_robots):
+        if allowed := is_allowed(self._costs, routes, self._require_all_robots):
             self._incumbent.offer(routes)
+        return allowed
 
     def raise_bound(self, travel: float) -> None:
         self.least_travel = max(self.least_travel, travel)

@@ -22,7 +22,7 @@ def add_parity_cuts(program: Program, groups: Indices, shares: Floats) -> Steps[
     own_rows, width = len(program.limits), len(shares)
     entries = program.entries.joined(Entries(own_rows + groups, np.arange(width), np.ones(width)))
     limits = np.append(program.limits, np.ones(groups.max() + 1))
-    slacks = np.append(program.slacks(shares), 1 - np.bincount(groups, shares))
+    slacks = np.append(program.slacks(shares), 1 - np.bincount(groups, shares)).astype(float)
     whole = shares > 1 - TOLERANCE
     slacks[np.bincount(entries.rows, minlength=len(limits)) > _LONGEST_ROW] = 1.0
 

@@ -73,8 +73,8 @@ class Relaxation:
         self._noise = 1e-13 * spread
         self.arcs = Arcs(*np.zeros((3, 0), np.intp))
         self._sets = np.zeros((0, nodes + 1), np.bool_)
-        ends = np.nonzero(self._visits)
-        self._ends = Arcs(*ends, np.full(len(ends[0]), -1))
+        end_layers, last = np.nonzero(self._visits)
+        self._ends = Arcs(end_layers, last, np.full(len(last), -1))
 
     def arcs_of(self, successors: Ints) -> Arcs:
         """The arcs of a plan."""
@@ -90,7 +90,7 @@ class Relaxation:
         layers, heads, slots = np.indices((len(self._visits), *near.shape)).reshape(3, -1)
         arcs = Arcs(layers, near[heads, slots].astype(np.intp), heads)
         arcs = arcs.only(self._visits[layers, arcs.tails] & (arcs.tails != heads))
-        matched = Arcs(np.zeros(self.nodes, np.intp), np.arange(self.nodes), matching)
+        matched = Arcs(np.zeros(self.nodes, np.intp), np.arange(self.nodes), matching.astype(int))
         matched = matched.only(self._visits[0] & (matched.tails != matching))
         yield from self.add_arcs(self._ends.joined(self.arcs_of(plan), matched, arcs))
         if not self._layered:

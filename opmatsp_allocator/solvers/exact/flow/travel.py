@@ -21,6 +21,7 @@ from opmatsp_allocator.solvers.bounds.steps import (
 )
 from opmatsp_allocator.solvers.contract import Run
 from opmatsp_allocator.solvers.exact.flow.branching import Tree
+from opmatsp_allocator.solvers.exact.flow.breaking import break_cycles
 from opmatsp_allocator.solvers.exact.flow.breeding import breed
 from opmatsp_allocator.solvers.exact.flow.goal import Goal
 from opmatsp_allocator.solvers.exact.flow.layers import Layers
@@ -39,6 +40,7 @@ _MOST_TASKS_TO_PROVE = 300
 _MOST_TASKS_TO_PROVE_IN_LAYERS = 60
 _HEAD_START_A_TASK = 200
 """The work that the linear relaxation usually takes. Only then does breeding begin without it."""
+_BREAKING_A_TASK = 400
 _MOST_ARCS = 40_000
 _BROODS = ((30, 10, 1.0), (70, 14, 2.0), (60, 64, 4.0), (160, 16, 3.0), (300, 32, 6.0))
 """For each population in turn: its size, each task's candidate predecessors, and their blur."""
@@ -144,6 +146,14 @@ class Travel:
         arrivals = yield from cheapest_arrivals(goal.legs, duals, near)
         yield from breed(Sampler(goal.legs, goal.idle, duals, arrivals, blur), goal, size, random)
 
+    def break_cycles(self) -> Steps[None]:
+        return break_cycles(self._goal, self._guess.nodes, self._matching.successors)
+
+    def _cuts_add_little(self) -> bool:
+        """Whether the bound is within a few average legs of the assignment's."""
+        assigned = self._matching.least_travel()
+        return self._goal.least_travel - assigned <= 3 * assigned / self._n
+
     def _minimise_alike(self, stream: int) -> Steps[None]:
         random = np.random.default_rng([self._run.seed % 2**64, stream])
         kinds = itertools.islice(itertools.cycle(_BROODS), stream, None)
@@ -152,6 +162,8 @@ class Travel:
         with suppress(OutOfReach):
             root = yield from in_turns(self.relax(), later, 0.5, _HEAD_START_A_TASK * self._n)
             if not stream:
+                if self._cuts_add_little():
+                    yield from for_at_most(_BREAKING_A_TASK * self._n, self.break_cycles())
                 # A good plan first, as its gap decides which arcs the tree needs.
                 yield from next(broods)
                 share = 0.75 if self._n <= _MOST_TASKS_TO_PROVE else 0.3

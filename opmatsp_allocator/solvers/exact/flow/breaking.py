@@ -1,0 +1,222 @@
+"""Branch and bound on the assignment relaxation alone (Carpaneto and Toth).
+
+Each branch bans one leg of a cycle and mends the matching by one shortest path, hundreds of times
+faster than a linear program. That wins where cuts add little, as in matrices with no geometry.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from opmatsp_allocator.solvers.bounds.blend import EPSILON
+from opmatsp_allocator.solvers.bounds.pricing import Duals, Ints, cheapest_arrivals
+from opmatsp_allocator.solvers.bounds.steps import LEGS_PER_STEP, LEGS_PER_UNIT, Steps
+from opmatsp_allocator.solvers.exact.flow.goal import Goal
+from opmatsp_allocator.solvers.exact.program import Indices, sum_below
+from opmatsp_allocator.solvers.kernels import hot_kernel, inner
+from opmatsp_allocator.travel.distance import Floats
+
+_NEAR = 16
+_DEEPEST = 200
+_WIDENING = 1.25
+_DRIFT = 1 + 1e-9
+"""Covers the rounding of the sums along one branch."""
+_DONE, _PAUSED, _FOUND, _TOO_DEEP = range(4)
+_LENGTH, _TRIED = range(2)
+
+
+class _Graph(NamedTuple):
+    """Arcs by head. The last head stands for the end of a route, and takes several nodes."""
+
+    first: Indices
+    tails: Indices
+    heads: Indices
+    costs: Floats
+    """Reduced costs at the root, and infinite while an arc is banned."""
+
+
+class _Stack(NamedTuple):
+    """A row for each depth."""
+
+    arcs: Indices
+    """Each node's arc out."""
+    prices: Floats
+    excess: Floats
+    """Over the root's bound; and the cost of the arc that is banned below this depth."""
+    cycles: Indices
+    """The nodes whose arcs are branched on."""
+    progress: Indices
+
+
+def break_cycles(goal: Goal, node_duals: Floats, matching: Ints) -> Steps[None]:
+    """Search all plans up to a travel that rises from the assignment's, until one is found."""
+    n, nodes = len(goal.legs.column), len(matching)
+    matched, task_duals = np.flatnonzero(matching >= 0), np.zeros(n)
+    tasks = matching[matched]
+    task_duals[tasks] = goal.legs.between(matched, tasks) - node_duals[matched]
+    duals = Duals.without_sets(node_duals, task_duals)
+    near, reduced = yield from cheapest_arrivals(goal.legs, duals, _NEAR)
+    unlisted = reduced[:, -1].min() if near.shape[1] < nodes - 1 else np.inf
+    own = np.where(matching < 0, n, matching)
+    tails: Indices = np.append(near.astype(np.intp), np.arange(nodes))
+    heads = np.append(np.arange(n).repeat(near.shape[1]), np.full(nodes, n))
+    costs = np.maximum(np.append(reduced, goal.idle - duals.nodes), 0.0)
+    others = own[tails] != heads
+    tails, heads = np.append(np.arange(nodes), tails[others]), np.append(own, heads[others])
+    costs = np.append(np.zeros(nodes), costs[others])
+    terms = np.concatenate([node_duals, task_duals, np.minimum(reduced[:, 0], 0.0)])
+    floor = sum_below(terms) - 4 * EPSILON * float(np.abs(terms).sum())
+
+    reach = max(goal.least_travel - floor, 1e-3 * (goal.wanted - floor))
+    while floor < goal.wanted:
+        reach = min(_WIDENING * reach, goal.wanted - floor)
+        kept = np.flatnonzero(costs <= reach * _DRIFT)
+        kept = kept[np.argsort(heads[kept], kind="stable")]
+        first = np.searchsorted(heads[kept], np.arange(n + 2))
+        graph = _Graph(first, tails[kept], heads[kept], costs[kept])
+        if not (yield from _explore(goal, graph, np.argsort(kept)[:nodes], floor, reach)):
+            return
+        goal.raise_bound(min(floor + min(reach, unlisted), goal.wanted))
+        if reach >= goal.wanted - floor:
+            return
+
+
+def _explore(goal: Goal, graph: _Graph, arcs: Indices, floor: float, reach: float) -> Steps[bool]:
+    """Offer the best plan within reach of the floor, if any. False if the search is cut short."""
+    nodes, end = len(arcs), len(graph.first) - 2
+    stack = _Stack(
+        arcs=np.empty((_DEEPEST, nodes), np.intp),
+        prices=np.empty((_DEEPEST, nodes)),
+        excess=np.zeros((_DEEPEST, 2)),
+        cycles=np.empty((_DEEPEST, nodes), np.intp),
+        progress=np.zeros((_DEEPEST, 2), np.intp),
+    )
+    stack.arcs[0], stack.prices[0], stack.progress[0, _TRIED] = arcs, 0.0, -1
+    marks, distances = np.zeros((4, nodes), np.intp), np.zeros(nodes)
+    depth, status = 0, _PAUSED
+    while status in (_PAUSED, _FOUND):
+        limit = min(reach, goal.wanted - floor) * _DRIFT
+        status, depth, work = _descend(graph, stack, depth, limit, marks, distances)
+        if status == _FOUND:
+            heads = graph.heads[stack.arcs[depth]]
+            if not goal.offer(np.where(heads == end, -1, heads).astype(np.int32)):
+                return False
+        yield 100 + work / LEGS_PER_UNIT
+    return status == _DONE
+
+
+@hot_kernel
+def _descend(
+    graph: _Graph, stack: _Stack, depth: int, limit: float, marks: Indices, distances: Floats
+) -> tuple[int, int, int]:
+    """Search depth first for a while. Branch k bans a cycle's k-th arc and locks those before."""
+    arcs, prices, excess, cycles, progress = stack
+    locked, work = marks[0], 0
+    while depth >= 0 and work < LEGS_PER_STEP:
+        tried = progress[depth, _TRIED]
+        if tried < 0:
+            length = _shortest_cycle(graph, arcs[depth], locked, marks[1], cycles[depth])
+            progress[depth, _LENGTH], progress[depth, _TRIED] = length, 0
+            work += 4 * len(locked)
+            if length < 0:
+                return _FOUND, depth, work
+            continue
+        if tried:
+            graph.costs[arcs[depth, cycles[depth, tried - 1]]] = excess[depth, 1]
+            locked[cycles[depth, tried - 1]] = 1
+        if tried >= progress[depth, _LENGTH] or excess[depth, 0] > limit:
+            for place in range(tried):
+                locked[cycles[depth, place]] = 0
+            depth -= 1
+            continue
+        if depth + 1 == len(arcs):
+            return _TOO_DEEP, depth, work
+        node = cycles[depth, tried]
+        progress[depth, _TRIED] += 1
+        excess[depth, 1] = graph.costs[arcs[depth, node]]
+        for other in range(len(locked)):
+            arcs[depth + 1, other], prices[depth + 1, other] = (
+                arcs[depth, other],
+                prices[depth, other],
+            )
+        room = limit - excess[depth, 0]
+        added, read = _mend(graph, arcs[depth + 1], prices[depth + 1], node, room, marks, distances)
+        work += 2 * len(locked) + read
+        if added <= room:
+            depth += 1
+            excess[depth, 0], progress[depth, _TRIED] = excess[depth - 1, 0] + added, -1
+    return _PAUSED if depth >= 0 else _DONE, depth, work
+
+
+@inner
+def _shortest_cycle(
+    graph: _Graph, arcs: Indices, locked: Indices, walked: Indices, cycle: Indices
+) -> int:
+    """List the unlocked nodes of the cycle that has the fewest, and count them; -1 if no cycle."""
+    end, best, fewest = len(graph.first) - 2, -1, -1
+    for node in range(len(walked)):
+        walked[node] = 0
+    # Robots come first, so every later walk goes round a cycle.
+    for start in range(len(walked) - 1, -1, -1):
+        if not walked[start]:
+            node, size = start, 0
+            while not walked[node] and (node != end or node == start):
+                walked[node], size = 1, size + 1 - locked[node]
+                node = graph.heads[arcs[node]]
+            if start < end and (best < 0 or size < fewest):
+                best, fewest = start, size
+    for place in range(fewest):
+        while locked[best]:
+            best = graph.heads[arcs[best]]
+        cycle[place], best = best, graph.heads[arcs[best]]
+    return fewest
+
+
+@inner
+def _mend(
+    graph: _Graph,
+    arcs: Indices,
+    prices: Floats,
+    freed: int,
+    room: float,
+    marks: Indices,
+    distances: Floats,
+) -> tuple[float, int]:
+    """Ban the node's arc and rematch by Dijkstra's search. Gives the cost added, and the work."""
+    first, tails, heads, costs = graph
+    locked, reached, via, robbed = marks[0], marks[1], marks[2], marks[3]
+    for node in range(len(distances)):
+        distances[node] = np.inf
+    node, offset = freed, prices[freed] - costs[arcs[freed]]
+    costs[arcs[freed]] = np.inf
+    settled, size, work, ends_read = 0, 0, 0, False
+    while True:
+        head = heads[arcs[node]]
+        if head != len(first) - 2 or not ends_read:
+            ends_read |= head == len(first) - 2
+            for arc in range(first[head], first[head + 1]):
+                tail = tails[arc]
+                distance = offset + costs[arc] - prices[tail]
+                if distance <= room and distance < distances[tail] and not locked[tail]:
+                    if distances[tail] == np.inf:
+                        reached[size], size = tail, size + 1
+                    distances[tail], via[tail], robbed[tail] = distance, arc, node
+        if settled == size:
+            return np.inf, work
+        nearest = settled
+        for slot in range(settled, size):
+            nearest = slot if distances[reached[slot]] < distances[reached[nearest]] else nearest
+        work += 30 + size - settled
+        node, reached[nearest] = reached[nearest], reached[settled]
+        if node == freed:
+            break
+        reached[settled], settled = node, settled + 1
+        offset = distances[node] + prices[node] - costs[arcs[node]]
+        # Settled for good, whatever the rounding; its price is put right once the path is known.
+        prices[node], distances[node] = prices[node] + distances[node], -np.inf
+    for slot in range(settled):
+        prices[reached[slot]] -= distances[freed]
+    while True:
+        arcs[node], node = via[node], robbed[node]
+        if node == freed:
+            return distances[freed], work
