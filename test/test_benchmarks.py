@@ -55,6 +55,7 @@ def test_the_peers_are_given_our_costs():
 
 
 def test_table_4_has_each_template_and_its_box_plots(tmp_path, capsys):
+    pytest.importorskip("geatpy")
     genetic.table_4(Effort(0, tmp_path, repeats=2, generations=2, search_moves=10_000))
     rows = [line for line in capsys.readouterr().out.splitlines() if line.startswith("| `")]
     assert len(rows) == 2 * (8 + 1)

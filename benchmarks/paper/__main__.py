@@ -25,7 +25,7 @@ QUICK: dict[str, Any] = {
 
 @click.command()
 @click.argument("sections", nargs=-1, type=click.Choice(list(SECTIONS)))
-@click.option("--quick", is_flag=True, help="Few repeats and short limits: about a minute.")
+@click.option("--quick", is_flag=True, help="Few repeats and short limits.")
 @click.option("--seed", type=click.IntRange(0), default=0, help="Chooses the problems.")
 @click.option(
     "--repeats",

@@ -63,8 +63,8 @@ def table_2(effort: Effort) -> None:
     )
     heading(
         "Table 2: the nearest rule against the optimum",
-        f"`ilp` has {effort.ilp_nodes} nodes, and a star marks a plan that has no proof. The gain "
-        "is (nearest - optimum) / nearest. The last two columns cover "
+        f"`ilp` has a node limit of {effort.ilp_nodes}; a star marks a plan without a proof. "
+        "The gain is (nearest - optimum) / nearest. The last two columns cover "
         f"{effort.problems} problems of each size, each solved by `auto`.",
     )
     spread = ("mean gain (range)", f"gains of {_LEAST_CLAIMED_GAIN:.0%} or more")

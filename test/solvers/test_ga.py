@@ -5,6 +5,9 @@ import sys
 
 import numpy as np
 import pytest
+
+pytest.importorskip("geatpy")
+
 from brute_force import all_outcomes, optimum, random_problem
 
 from opmatsp_allocator import InputError, solve

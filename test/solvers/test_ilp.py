@@ -3,6 +3,7 @@ import math
 import random
 import subprocess
 import sys
+from importlib import import_module
 
 import pytest
 from brute_force import all_outcomes, optimum, random_problem
@@ -21,7 +22,7 @@ from opmatsp_allocator.model import Weights, costs_of, score
 from opmatsp_allocator.model.recipe import uniform_problem
 from opmatsp_allocator.solvers import ilp
 from opmatsp_allocator.solvers.contract import Run
-from opmatsp_allocator.solvers.ilp import gurobi, highs
+from opmatsp_allocator.solvers.ilp import highs
 from opmatsp_allocator.solvers.ilp.proof import prove
 from opmatsp_allocator.solvers.incumbent import Incumbent
 from opmatsp_allocator.solvers.nearest import nearest_routes
@@ -30,13 +31,23 @@ from opmatsp_allocator.solvers.options import GaOptions, IlpOptions
 WEIGHTS = [(1, 0), (0, 1), (0.3, 0.7)]
 PATIENT = 300
 
-trial_licence_only = pytest.mark.skipif(
-    gurobi.has_full_licence(), reason="this machine has a full Gurobi licence"
-)
+
+@pytest.fixture
+def gurobi():
+    pytest.importorskip("gurobipy")
+    return import_module("opmatsp_allocator.solvers.ilp.gurobi")
+
+
+@pytest.fixture
+def trial_licence(gurobi):
+    if gurobi.has_full_licence():
+        pytest.skip("this machine has a full Gurobi licence")
 
 
 @pytest.fixture(params=["highs", "gurobi"])
 def backend(request):
+    if request.param == "gurobi":
+        pytest.importorskip("gurobipy")
     return request.param
 
 
@@ -185,23 +196,21 @@ def test_prints_nothing(backend, capfd):
     assert capfd.readouterr() == ("", "")
 
 
-@trial_licence_only
-def test_highs_is_the_default_without_a_full_licence():
+def test_highs_is_the_default_without_a_full_licence(trial_licence):
     assert ilp.choose_backend("auto", 10) is highs.solve
 
 
-def test_gurobi_is_the_default_with_a_full_licence(monkeypatch):
+def test_gurobi_is_the_default_with_a_full_licence(gurobi, monkeypatch):
     monkeypatch.setattr(gurobi, "has_full_licence", lambda: True)
     assert ilp.choose_backend("auto", 10**5) is gurobi.solve
 
 
-@trial_licence_only
-def test_a_model_beyond_the_licence_is_refused():
+def test_a_model_beyond_the_licence_is_refused(trial_licence):
     with pytest.raises(SolverError, match=r"2,101 variables.*allows 2,000.*highs"):
         solve_ilp(uniform_problem(5, 20), "gurobi")
 
 
-def test_a_broken_licence_is_named_and_the_default_does_without(tmp_path, monkeypatch):
+def test_a_broken_licence_is_named_and_the_default_does_without(gurobi, tmp_path, monkeypatch):
     (tmp_path / "gurobi.lic").write_text("not a licence\n")
     monkeypatch.setenv("GRB_LICENSE_FILE", str(tmp_path / "gurobi.lic"))
     gurobi.has_full_licence.cache_clear()
