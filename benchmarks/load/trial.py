@@ -18,7 +18,7 @@ from opmatsp_allocator.errors import AllocatorError
 from opmatsp_allocator.ros.processes import program_command
 from opmatsp_allocator.ros.running import make_executor, spin_until
 
-_JOIN_SECONDS = 20.0
+_JOIN_SECONDS = 10.0
 _STUCK_SECONDS = 20.0
 
 

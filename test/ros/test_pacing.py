@@ -47,8 +47,12 @@ def test_slow_publishing_comes_off_the_solvers_time_until_it_has_passed(clock):
     assert (seconds[0] < 0.8, seconds[-1]) == (True, 1.0)
 
 
-def test_a_large_first_window_leaves_time_to_publish(clock):
-    assert window(pacing.Pacing(), clock, tasks=2000)[0] < 0.9
+def test_large_windows_leave_time_to_publish_until_they_have_been_timed(clock):
+    pace = pacing.Pacing()
+    for _ in range(pacing.ENOUGH_WINDOWS):
+        window(pace, clock)
+    seconds = [window(pace, clock, tasks=2000)[0] for _ in range(pacing.ENOUGH_WINDOWS + 1)]
+    assert (max(seconds[:-1]) < 0.9, seconds[-1]) == (True, 1.0)
 
 
 @pytest.mark.parametrize(("limit", "least"), [(1.0, 0.5), (0.001, 0.001)])

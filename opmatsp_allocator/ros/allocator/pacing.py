@@ -11,8 +11,9 @@ from opmatsp_allocator.fleet.jobs import Job, Result
 GRACE_SECONDS = 0.04
 LEAST_SHARE = 0.5
 REMEMBERED_WINDOWS = 30
-# What a large window is taken to need before any has been timed.
-SECONDS_FOR_A_TASK = 1e-4
+# What a window is taken to need until enough of its size have been timed.
+SECONDS_FOR_A_TASK = 2e-4
+ENOUGH_WINDOWS = 10
 SWEEP_SECONDS = 60.0
 
 
@@ -23,11 +24,15 @@ class Pacing:
         self._job: Job | None = None
         self._closed_at = self._due_at = self._swept_at = time.perf_counter()
         self._overruns: deque[float] = deque(maxlen=REMEMBERED_WINDOWS)
+        self._sizes: deque[int] = deque(maxlen=REMEMBERED_WINDOWS)
 
     def begin(self, job: Job, closed_at: float) -> Job:
         """The job with the time that the solver can have."""
         now, limit = time.perf_counter(), job.settings.time_limit
-        needed = max([SECONDS_FOR_A_TASK * job.task_count, *self._overruns])
+        tasks = job.task_count
+        timed = sum(2 * size >= tasks for size in self._sizes) >= ENOUGH_WINDOWS
+        needed = max([0.0 if timed else SECONDS_FOR_A_TASK * tasks, *self._overruns])
+        self._sizes.append(tasks)
         left = closed_at + limit + GRACE_SECONDS - needed - now
         seconds = min(limit, max(left, LEAST_SHARE * limit, 0.001))
         self._job, self._closed_at, self._due_at = job, closed_at, now + seconds
