@@ -76,7 +76,7 @@ _NOTE = "Robots do not block each other in this simulation."
 @click.option(
     "--iterations",
     type=click.IntRange(1, 10**9),
-    default=100,
+    default=50,
     show_default=True,
     metavar="N",
     help="The solver's work in a window, for each task in it.",

@@ -8,16 +8,14 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from itertools import islice
-from operator import attrgetter
 
 from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.fleet import handover, health, sequences, tracking
 from opmatsp_allocator.fleet.backlog import measure_carry
 from opmatsp_allocator.fleet.errands import send_on_errands
 from opmatsp_allocator.fleet.floor import Floor
-from opmatsp_allocator.fleet.forecast import seconds_left
 from opmatsp_allocator.fleet.heartbeats import Heartbeats
-from opmatsp_allocator.fleet.intake import Refusal, check_places, checked_request
+from opmatsp_allocator.fleet.intake import Refusal, admit
 from opmatsp_allocator.fleet.jobs import Job, Result
 from opmatsp_allocator.fleet.matching import Matcher
 from opmatsp_allocator.fleet.member import Member
@@ -25,7 +23,6 @@ from opmatsp_allocator.fleet.messages import (
     AllocationReport,
     Code,
     Decision,
-    Errand,
     FleetStatus,
     Lease,
     Reply,
@@ -38,9 +35,10 @@ from opmatsp_allocator.fleet.messages import (
 )
 from opmatsp_allocator.fleet.notices import Notices
 from opmatsp_allocator.fleet.overview import fleet_status
+from opmatsp_allocator.fleet.recovery import restore
 from opmatsp_allocator.fleet.settings import MAX_BATCH, MAX_ID_LENGTH, Settings, Site
-from opmatsp_allocator.fleet.states import HELD, WAITING
-from opmatsp_allocator.fleet.stored import Stored, StoredTask
+from opmatsp_allocator.fleet.states import WAITING
+from opmatsp_allocator.fleet.stored import Stored
 from opmatsp_allocator.fleet.windows import Windows
 from opmatsp_allocator.fleet.world import World
 from opmatsp_allocator.model.entities import LARGEST_NUMBER, Point
@@ -81,7 +79,7 @@ class Dispatcher:
         self._watched_at = -math.inf
         for profile in site.robots:
             world.enrol(profile.id, profile)
-        self._restore(stored)
+        restore(world, stored)
 
     def submit(self, requests: Sequence[TaskRequest], now: float) -> list[Reply]:
         """A reply for each request. A refusal also goes out as a REJECTED status."""
@@ -279,29 +277,13 @@ class Dispatcher:
             health.review(self._world, robot)
 
     def _submit(self, request: TaskRequest) -> Reply:
-        world, ledger = self._world, self._world.ledger
         try:
-            request = checked_request(request)
-            if known := ledger.entries.get(request.id):
-                if known.request != request:
-                    raise Refusal(Code.ID_CONFLICT, "the id belongs to a task with other content")
-                ledger.tell(known, again=True)
-                reason = f"it was accepted before, and is {known.state.name}"
-                return Reply(code=Code.DUPLICATE, reason=reason, task_id=request.id)
-            if len(ledger.open) >= (most := world.settings.max_open_tasks):
-                raise Refusal(Code.LIMIT_EXCEEDED, f"max_open_tasks ({most}) are unfinished")
-            check_places(request, world.floor)
+            reply = admit(self._world, request)
         except Refusal as refusal:
             return self._refuse(_cut(request.id), refusal.code, str(refusal))
-        number = world.next_number()
-        if not request.id:
-            while (made := f"task-{world.journal_id % 2**32:08x}-{number}") in ledger.entries:
-                number = world.next_number()
-            request = replace(request, id=made)
-        pod = ledger.pods.place_of(request.pod_id, request.pod)
-        ledger.accept(StoredTask(number, request, world.now, pod))
-        self._windows.count_request()
-        return Reply(reason="accepted", task_id=request.id)
+        if reply.code is Code.OK:
+            self._windows.count_request()
+        return reply
 
     def _refuse(self, task_id: str, code: Code, reason: str) -> Reply:
         status = TaskStatus(task_id=task_id, state=TaskState.REJECTED, reason=reason)
@@ -338,27 +320,6 @@ class Dispatcher:
             for robot in self._world.robots.values():
                 robot.heard_at += unwatched
                 robot.progress_at += unwatched
-
-    def _restore(self, stored: Stored) -> None:
-        """Robots that had tasks get a whole lease's time to be heard, as if they just had been."""
-        world = self._world
-        held = [entry for entry in world.ledger.open if entry.state in HELD]
-        measure_carry(held, world.floor)
-        for entry in sorted(held, key=attrgetter("ticket")):
-            robot = world.enrol(entry.robot_id)
-            (robot.recalled if entry.state is TaskState.RECALLING else robot.head).append(entry)
-            entry.ends_at = world.now + seconds_left(world, robot, entry)
-            world.ledger.update_hold(entry)
-        for robot_id, kept in stored.robots.items():
-            if kept:
-                robot = world.enrol(robot_id)
-                robot.stored, robot.available, robot.came_from = (
-                    kept,
-                    kept.available,
-                    kept.came_from,
-                )
-                if kept.charger in world.floor.site.chargers:
-                    world.set_errand(robot, Errand.CHARGE, kept.charger)
 
 
 def _cut(name: object) -> str:

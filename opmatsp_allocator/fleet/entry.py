@@ -31,6 +31,8 @@ class Entry(StoredTask):
     """Metres from the pod to the station or the destination."""
     candidate: Candidate | None = None
     """Replaced whenever the task comes back to the backlog, which outdates plans made with it."""
+    passed_over: bool = False
+    """A window's plan had no robot for it, so it need not wait for another window."""
     approach: float = 0.0
     approach_from: Point | None = None
     """The metres to the pod, and the place that they were measured from."""

@@ -1,12 +1,14 @@
-"""Checks a request before it is accepted."""
+"""Checks a request, and accepts it or refuses it with a reason."""
 
 from dataclasses import replace
 from typing import get_args
 
 from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.fleet.floor import Floor
-from opmatsp_allocator.fleet.messages import Code, TaskRequest
+from opmatsp_allocator.fleet.messages import Code, Reply, TaskRequest
 from opmatsp_allocator.fleet.settings import MAX_ID_LENGTH, MAX_PRIORITY, MAX_SERVICE_TIME
+from opmatsp_allocator.fleet.stored import StoredTask
+from opmatsp_allocator.fleet.world import World
 from opmatsp_allocator.model.entities import TaskKind, checked_number, checked_point
 
 
@@ -14,6 +16,28 @@ class Refusal(InputError):
     def __init__(self, code: Code, reason: str) -> None:
         super().__init__(reason)
         self.code = code
+
+
+def admit(world: World, request: TaskRequest) -> Reply:
+    """Raises Refusal unless the request is new and sound, or a true repeat."""
+    ledger, request = world.ledger, checked_request(request)
+    if known := ledger.entries.get(request.id):
+        if known.request != request:
+            raise Refusal(Code.ID_CONFLICT, "the id belongs to a task with other content")
+        ledger.tell(known, again=True)
+        reason = f"it was accepted before, and is {known.state.name}"
+        return Reply(code=Code.DUPLICATE, reason=reason, task_id=request.id)
+    if len(ledger.open) >= (most := world.settings.max_open_tasks):
+        raise Refusal(Code.LIMIT_EXCEEDED, f"max_open_tasks ({most}) are unfinished")
+    _check_places(request, world.floor)
+    number = world.next_number()
+    if not request.id:
+        while (made := f"task-{world.journal_id % 2**32:08x}-{number}") in ledger.entries:
+            number = world.next_number()
+        request = replace(request, id=made)
+    pod = ledger.pods.place_of(request.pod_id, request.pod)
+    ledger.accept(StoredTask(number, request, world.now, pod))
+    return Reply(reason="accepted", task_id=request.id)
 
 
 def check_name(text: object, what: str) -> None:
@@ -37,7 +61,7 @@ def checked_request(request: TaskRequest) -> TaskRequest:
         raise Refusal(Code.INVALID, str(error)) from None
 
 
-def check_places(request: TaskRequest, floor: Floor) -> None:
+def _check_places(request: TaskRequest, floor: Floor) -> None:
     for name in ("pod", "station", "destination"):
         place = getattr(request, name)
         if place and (fault := floor.fault(place)):

@@ -175,7 +175,9 @@ class Matcher:
             return self._has_room(group.station) and any(map(group.suits, kinds))
 
         entries = islice(self._backlog.at(level, wanted), settings.max_planned_tasks)
-        return [each for each in entries if settings.dispatch_idle or each.robot_id]
+        return [
+            each for each in entries if settings.dispatch_idle or each.robot_id or each.passed_over
+        ]
 
 
 def _arrivals(robots: Sequence[Outlook], fit: Fitness) -> Floats:

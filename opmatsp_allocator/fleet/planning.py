@@ -20,7 +20,7 @@ from opmatsp_allocator.solvers.contract import Run
 _SHORTEST_LIMIT = 0.001
 _REORDERING_TIME = 8e-5
 """Seconds a task that are kept back from the solver."""
-_AGE = 0.3
+_AGE = 0.1
 """The share of a task's impatience that grows with its wait so far, which shortens the longest."""
 
 
@@ -164,7 +164,7 @@ def _choose(
 
     ages = 1.0 + job.now - np.array([task.accepted_at for task in tasks])
     impatience = (1 - _AGE) + _AGE * np.minimum(ages / ages.mean(), 5.0)
-    impatience *= settings.weight_waiting * min(1.0, len(problem.robots) / len(tasks))
+    impatience *= settings.weight_waiting
     routes = routes_of(found)
     if settings.weight_waiting and found.solver != "nearest":
         routes = reordered(costs, routes, impatience, run)

@@ -71,6 +71,7 @@ class Windows:
                 if entry.state is TaskState.QUEUED:
                     world.ledger.move(entry, TaskState.PLANNED)
         for entry in unplaced.values():
+            entry.passed_over = True
             if entry.state is TaskState.PLANNED:
                 entry.robot_id = ""
                 world.ledger.move(entry, TaskState.QUEUED)

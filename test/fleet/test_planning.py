@@ -28,8 +28,8 @@ def _raise():
     raise MemoryError("out of luck")
 
 
-def _busy_warehouse(**settings):
-    warehouse = Warehouse({"r": (0, 0)}, **{"dispatch_idle": False} | settings)
+def _busy_warehouse():
+    warehouse = Warehouse({"r": (0, 0)}, dispatch_idle=False)
     warehouse.submit(*(pick(f"t{x}", (x, 0), (x, 1)) for x in PLACES))
     return warehouse
 
@@ -54,7 +54,7 @@ def test_the_nearest_rule_stands_in_for_a_solver_that_raises(monkeypatch):
 
 def test_tasks_are_done_even_if_no_solver_works(monkeypatch):
     _break(monkeypatch, _raise, spared=())
-    warehouse = _busy_warehouse(dispatch_idle=True)
+    warehouse = _busy_warehouse()
     warehouse.finish()
     assert len(warehouse.done) == 3 and not warehouse.allocations[0].adopted
 

@@ -223,8 +223,9 @@ def test_no_robot_gets_work_that_would_leave_it_short_of_a_charger():
     assert warehouse.done == [("t", "mains")]
 
 
-def test_a_robot_charges_for_a_long_task_but_not_for_an_impossible_one():
-    warehouse = Warehouse(site=Site(chargers=((0, 0),)))
+@pytest.mark.parametrize("dispatch_idle", [True, False])
+def test_a_robot_charges_for_a_long_task_but_not_for_an_impossible_one(dispatch_idle):
+    warehouse = Warehouse(site=Site(chargers=((0, 0),)), dispatch_idle=dispatch_idle)
     agv = warehouse.add_robot("r", (1, 0), 0.5, battery_range=100.0)
     warehouse.submit(move("long", (4, 0), (30, 0)), move("endless", (4, 1), (60, 0)))
     warehouse.until_state("long", TaskState.DONE)
