@@ -213,7 +213,7 @@ def _relax(market: _Market, search: _Search, origin: int, pod: int, distance: fl
             search.counts[_SINK] = origin
 
 
-@hot_kernel
+@inner
 def _relax_listed(market: _Market, search: _Search, pod: int) -> None:
     """Step from the pod to its listed origins, and queue its floor for the others."""
     for slot in range(market.listed.shape[1]):
@@ -234,7 +234,7 @@ def _reach(market: _Market, search: _Search, pod: int, slot: int, offset: float)
     _relax_listed(market, search, pod)
 
 
-@hot_kernel
+@inner
 def _read_all(market: _Market, search: _Search, pod: int) -> None:
     """List the pod's cheapest origins anew; the second time in one search, step to all."""
     prices, places, dual = search.prices, market.places, market.dual
@@ -257,7 +257,7 @@ def _read_all(market: _Market, search: _Search, pod: int) -> None:
     _relax_listed(market, search, pod)
 
 
-@hot_kernel
+@inner
 def _augment(market: _Market, search: _Search, task: int) -> None:
     """Shift the tasks along the path found, make the settled origins dearer, and tidy up."""
     origins, origin, limit = len(market.dual), search.counts[_SINK], _limit(search)

@@ -126,7 +126,7 @@ def open_cycles(network: Network, draft: Draft, tasks: Ints, most_work: int) -> 
     return len(tasks)
 
 
-@hot_kernel
+@inner
 def _splice(network: Network, draft: Draft, size: int) -> None:
     """Swap the successors of a node in the cycle and a node outside it, at the least cost."""
     near, mark, inside = network.near, draft.mark, -draft.counts[WALKS]

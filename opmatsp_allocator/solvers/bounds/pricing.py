@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from opmatsp_allocator.model import Legs
 from opmatsp_allocator.solvers.bounds.steps import LEGS_PER_STEP, LEGS_PER_UNIT, Steps
-from opmatsp_allocator.solvers.kernels import hot_kernel, leg
+from opmatsp_allocator.solvers.kernels import hot_kernel, inner, leg
 from opmatsp_allocator.travel.distance import Floats
 
 Ints = NDArray[np.int32]
@@ -68,7 +68,7 @@ def _fill_arrivals(
         pick_least(reduced, task, arrivals.nodes[task], arrivals.reduced_costs[task])
 
 
-@hot_kernel
+@inner
 def pick_least(values: Floats, salt: int, indices: Ints, least: Floats) -> None:
     """The smallest values in order. The salt varies the choice among equal ones."""
     for slot in range(len(least)):

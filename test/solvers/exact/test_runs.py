@@ -19,6 +19,7 @@ from opmatsp_allocator.solvers.contract import Run
 from opmatsp_allocator.solvers.exact.routes import listing
 from opmatsp_allocator.solvers.incumbent import Incumbent
 from opmatsp_allocator.solvers.nearest import nearest_routes
+from opmatsp_allocator.travel.grid import OccupancyMap
 
 SUM, MAKESPAN = Weights(1.0, 0.0), Weights(0.0, 1.0)
 
@@ -73,8 +74,6 @@ def test_a_task_stays_apart_from_its_twin_if_it_is_a_shortcut():
 
 
 def test_parts_of_a_map_that_are_not_connected():
-    from opmatsp_allocator.travel.grid import OccupancyMap
-
     cells = np.zeros((10, 21), np.int8)
     cells[:, 10] = 100
     spots = np.random.default_rng(0).integers(0, 10, (20, 2)) + 0.5
@@ -155,7 +154,5 @@ for name, module in list(sys.modules.items()):
     root = Path(exact.__file__).parents[3]
     lines = subprocess.check_output([sys.executable, "-c", program], cwd=root, text=True)
     loaded = dict(line.split() for line in lines.splitlines())
-    called_only_by_kernels = {"_splice", "pick_least", "_narrow", "_slot_of"}
-    called_only_by_kernels |= {"_relax_listed", "_read_all", "_augment"}
     assert len(loaded) > 10
-    assert {name for name, count in loaded.items() if count != "1"} <= called_only_by_kernels
+    assert set(loaded.values()) == {"1"}, loaded

@@ -156,12 +156,15 @@ class Travel:
 
     def _minimise_alike(self, stream: int) -> Steps[None]:
         random = np.random.default_rng([self._run.seed % 2**64, stream])
-        kinds = itertools.islice(itertools.cycle(_BROODS), stream, None)
+        kinds = itertools.islice(itertools.cycle(_BROODS), 3 * stream, None)
         broods = (self.breed(*kind, random) for kind in kinds)
         later = (work for brood in broods for work in brood)
+        head_start = _HEAD_START_A_TASK * self._n
         with suppress(OutOfReach):
-            root = yield from in_turns(self.relax(), later, 0.5, _HEAD_START_A_TASK * self._n)
-            if not stream:
+            if stream:
+                yield from for_at_most(3 * head_start, self.relax())
+            else:
+                root = yield from in_turns(self.relax(), later, 0.5, head_start)
                 if self._cuts_add_little():
                     yield from for_at_most(_BREAKING_A_TASK * self._n, self.break_cycles())
                 # A good plan first, as its gap decides which arcs the tree needs.

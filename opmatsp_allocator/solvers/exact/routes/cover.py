@@ -13,7 +13,7 @@ from opmatsp_allocator.solvers.bounds.units import just_below
 from opmatsp_allocator.solvers.exact.program import Indices
 from opmatsp_allocator.solvers.exact.routes.listing import Members, Pool
 from opmatsp_allocator.solvers.exact.routes.weighing import ROUNDING
-from opmatsp_allocator.solvers.kernels import hot_kernel
+from opmatsp_allocator.solvers.kernels import hot_kernel, inner
 from opmatsp_allocator.travel.distance import Floats
 
 _END, _CURSOR, _NODE = range(3)
@@ -124,7 +124,7 @@ def _search(choices: _Choices, stack: _Stack, limits: Floats, at: Indices) -> tu
     return status if depth else _DONE, work
 
 
-@hot_kernel
+@inner
 def _narrow(choices: _Choices, stack: _Stack, limits: Floats, depth: int) -> int:
     """Make the next level's list, and pick the node that has the fewest routes in it.
 

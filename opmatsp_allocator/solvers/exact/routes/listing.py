@@ -16,7 +16,7 @@ from opmatsp_allocator.solvers.bounds.quick import earliest_ends
 from opmatsp_allocator.solvers.bounds.steps import LEGS_PER_STEP, LEGS_PER_UNIT, OutOfReach, Steps
 from opmatsp_allocator.solvers.exact.program import Indices
 from opmatsp_allocator.solvers.exact.routes.weighing import ROUNDING
-from opmatsp_allocator.solvers.kernels import hot_kernel
+from opmatsp_allocator.solvers.kernels import hot_kernel, inner
 from opmatsp_allocator.travel.distance import Floats
 
 Members = NDArray[np.int16]
@@ -208,7 +208,7 @@ def _lengthen(
     return True
 
 
-@hot_kernel
+@inner
 def _slot_of(first: Members, size: int, marks: Flags, table: Ints, key: int) -> int:
     """Where the hash table holds, or would hold, the place of the set of marked tasks."""
     slot = key & len(table) - 1
