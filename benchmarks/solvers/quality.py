@@ -1,5 +1,6 @@
 """Sections that set our plans beside other solvers'."""
 
+import math
 from collections.abc import Callable
 from itertools import product
 from typing import NamedTuple
@@ -75,7 +76,8 @@ def lkh(bench: Bench) -> None:
             ours = bench.ours(uniform(size, seed), "soc", limit)
             excess = ours.value / peer.value - 1
             holds = ours.in_time and excess <= allowed
-            row(seed, f"{limit} s", ours, peer, f"{excess:.2%}", bench.verdict(holds, peer))
+            above = f"{excess:.2%}" if math.isfinite(peer.value) else ""
+            row(seed, f"{limit} s", ours, peer, above, bench.verdict(holds, peer))
 
 
 def kiva(bench: Bench) -> None:
