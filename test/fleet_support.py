@@ -68,7 +68,7 @@ class Agv:
         self.session = 0
         self.clock_offset, self.clock_rate = 1000.0 * len(warehouse.agvs), 1.0
         self.hears = self.is_heard = True
-        self.jammed = False
+        self.jammed = self.misses_sequences = False
         self.fails = lambda step: ""
         self.crashes_before_storing = False
         self._start(position, battery)
@@ -111,7 +111,7 @@ class Agv:
     def receive(self, message):
         if self.running and isinstance(message, Lease):
             self.robot.agent.on_lease(message, self.now)
-        elif self.running:
+        elif self.running and not self.misses_sequences:
             self.robot.agent.on_sequence(message, self.now)
 
     def tick(self):

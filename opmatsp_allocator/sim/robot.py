@@ -77,7 +77,8 @@ class SimulatedRobot:
 
     def fail(self, reason: str) -> None:
         """The step under way fails, at the next poll."""
-        self._ends_at, self._fault = -math.inf, reason
+        if self.step:
+            self._ends_at, self._fault = -math.inf, reason
 
     def hold_up(self, seconds: float) -> None:
         """Something is in the way: the step under way loses this much time."""

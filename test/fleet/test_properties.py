@@ -64,7 +64,8 @@ class Storm:
     def blow(self):
         events = {
             self.submit: self.workload,
-            self.replay: 4,
+            self.replay: 6,
+            self.fail_once: 4,
             self.withdraw_deaf_robot: 3,
             self.mend_everything: self.mending,
             self.submit_again: 2,
@@ -130,9 +131,17 @@ class Storm:
         warehouse = self.warehouse
         for task in warehouse.dispatcher.tasks(warehouse.clock):
             if task.state is TaskState.RELEASED:
-                warehouse.agvs[task.robot_id].hears = False
+                agv = warehouse.agvs[task.robot_id]
+                agv.misses_sequences = True
                 warehouse.dispatcher.set_robot_available(task.robot_id, False, warehouse.clock)
+                if self.random.random() < 0.5:
+                    agv.cut_off()
+                    warehouse.run(4)
+                    agv.reconnect()
                 return
+
+    def fail_once(self):
+        self.some_robot().robot.fail("it slipped")
 
     def change_links(self):
         warehouse, chance = self.warehouse, self.random
@@ -199,7 +208,7 @@ class Storm:
         warehouse.disk.full = False
         for name, agv in warehouse.agvs.items():
             agv.reconnect()
-            agv.jammed = agv.crashes_before_storing = False
+            agv.jammed = agv.crashes_before_storing = agv.misses_sequences = False
             agv.fails, agv.robot.agent.ready = lambda step: "", True
             warehouse.dispatcher.set_robot_available(name, True, warehouse.clock)
         self.restart_robots()
