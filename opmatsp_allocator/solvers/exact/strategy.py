@@ -1,10 +1,11 @@
 """Which method is tried on which problem, and in what order."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 from opmatsp_allocator.model import Costs, Weights
-from opmatsp_allocator.solvers.bounds.steps import Steps, until, work_left
+from opmatsp_allocator.solvers.bounds.steps import OutOfReach, Steps, for_at_most, until, work_left
 from opmatsp_allocator.solvers.bounds.units import find_leg_unit
 from opmatsp_allocator.solvers.contract import Run
 from opmatsp_allocator.solvers.exact.flow.travel import Travel, are_alike, is_summed
@@ -19,7 +20,8 @@ _MOST_NODES_TO_LIST = 400
 _MOST_SETS = 1e6
 _SETS_A_UNIT_OF_WORK = 1.0
 _MOST_TASKS_TO_BREAK_TIES = 60
-_MOST_TASKS_TO_RELAX = 300
+_SHARE_FOR_CUTS = 0.08
+_CUTTING_A_TASK = 200
 
 
 def improvement(costs: Costs, run: Run, incumbent: Incumbent, stream: int = 0) -> Steps[None]:
@@ -27,12 +29,12 @@ def improvement(costs: Costs, run: Run, incumbent: Incumbent, stream: int = 0) -
     travel, few = Travel(costs, run, incumbent), are_few(costs)
     if stream and (few or not is_summed(costs, run) or not are_alike(costs)):
         return
-    if not few and is_summed(costs, run):
-        yield from until(lambda: incumbent.proved, travel.minimise(stream))
-        return
     if not few:
-        yield from until(lambda: incumbent.proved, _bound_by_travel(costs, travel))
-        has_ties = not run.weights.sum_of_cost and costs.task_count <= _MOST_TASKS_TO_BREAK_TIES
+        first = travel.minimise(stream) if is_summed(costs, run) else _bound(costs, run, travel)
+        with suppress(OutOfReach):
+            yield from until(lambda: incumbent.proved, first)
+        tied = not run.weights.sum_of_cost and costs.robot_count > 1
+        has_ties = tied and costs.task_count <= _MOST_TASKS_TO_BREAK_TIES
         if not can_list(costs, run) or (incumbent.proved and not has_ties):
             return
     standing = Standing(costs, run.weights, incumbent, (yield from find_leg_unit(costs.legs)))
@@ -63,8 +65,10 @@ def make_chooser(costs: Costs, run: Run, standing: Standing) -> Steps[Chooser]:
     return Pools(costs, charges, standing.unit, run.require_all_robots)
 
 
-def _bound_by_travel(costs: Costs, travel: Travel) -> Steps[None]:
+def _bound(costs: Costs, run: Run, travel: Travel) -> Steps[None]:
+    """Cuts raise a makespan's bound only a little, so they get only a little of the time."""
     yield from travel.match()
-    if costs.task_count <= _MOST_TASKS_TO_RELAX:
+    work = _SHARE_FOR_CUTS * work_left(run)
+    if work >= _CUTTING_A_TASK * costs.task_count:
         yield from travel.patch()
-        yield from travel.relax()
+        yield from for_at_most(work, travel.relax())

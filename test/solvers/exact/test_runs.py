@@ -62,6 +62,16 @@ def test_larger_sums_of_cost_are_proved(problem):
     assert solve(problem, "exact", objective="soc", iterations=2_000_000).optimal
 
 
+def test_many_robots_that_all_differ_are_proved():
+    base, random = uniform_problem(150, 20, 100, 100), np.random.default_rng(0)
+    pairs = itertools.product(base.robots, base.tasks)
+    forbidden = [(robot.id, task.id) for robot, task in pairs if random.random() < 0.5]
+    problem = Problem(base.robots, base.tasks, forbidden=forbidden)
+    found = improved(problem, SUM, iterations=2_000_000)
+    assert found.proved
+    assert found.objective > improved(base, SUM).objective
+
+
 def test_a_task_stays_apart_from_its_twin_if_it_is_a_shortcut():
     """Fourteen places far apart, and a hub near all of them, with a task for each visit."""
     places = np.array([*range(1, 15), *[0] * 14, 1])
