@@ -7,6 +7,9 @@ from dataclasses import dataclass, field, replace
 
 from opmatsp_allocator.model import Routes, Weights
 
+LARGEST_EXACT = 2.0**51
+"""Below this, floats add whole numbers exactly and still hold quarters."""
+
 
 def _never() -> bool:
     return False
@@ -65,5 +68,11 @@ class Outcome:
 
 
 def is_proof(lower_bound: float, objective: float) -> bool:
-    """Whether the bound meets the objective, to within the rounding of sums of floats."""
-    return lower_bound >= objective - 1e-12 * abs(objective) - 1e-9
+    """Whether the bound meets the objective, to within the rounding of sums of floats.
+
+    Sums of whole numbers are not rounded, so a whole objective is never let off by a whole unit.
+    """
+    gap = objective - lower_bound
+    if gap >= 1 and objective < LARGEST_EXACT and float(objective).is_integer():
+        return False
+    return gap <= 1e-12 * objective + 1e-9 * min(objective, 1.0)

@@ -1,12 +1,14 @@
 """When all costs are multiples of one unit, so is the objective, and a bound may be rounded up."""
 
 import math
+import sys
 from fractions import Fraction
 
 import numpy as np
 
 from opmatsp_allocator.model import Costs, Legs, Weights
 from opmatsp_allocator.solvers.bounds.steps import Steps
+from opmatsp_allocator.solvers.contract import LARGEST_EXACT
 from opmatsp_allocator.travel.distance import Floats
 
 _ROUNDING = 1e-15
@@ -29,7 +31,12 @@ def just_below(value: float, unit: float) -> float:
 
     Yet rounded up, this meets the value closely enough to count as a proof.
     """
-    return value - max(0.999 * unit - 2 * _slack(value, unit), 4e-13 * abs(value) + 1e-12)
+    if unit and unit.is_integer() and value < LARGEST_EXACT:
+        return value - max(0.999 * unit - 2 * math.ulp(value), 0.5 * unit)
+    rounding = 4e-13 * abs(value) + 1e-12 * min(abs(value), 1.0) + sys.float_info.min
+    if value < LARGEST_EXACT and float(value).is_integer():
+        rounding = min(rounding, 0.5)
+    return value - max(0.999 * unit - 2 * _slack(value, unit), rounding)
 
 
 def _slack(value: float, unit: float) -> float:

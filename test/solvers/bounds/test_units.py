@@ -36,3 +36,10 @@ def test_ruling_out_all_just_below_a_value_proves_it(unit, multiple):
     assert below < value
     assert is_proof(round_up(below, unit), value)
     assert round_up(below, unit) <= value * (1 + 1e-15)
+
+
+def test_a_proof_allows_for_rounding_and_no_more():
+    assert is_proof(0.0, 0.0)
+    assert is_proof(0.3, 0.1 + 0.2)
+    assert not is_proof(0.0, 1e-10)
+    assert not is_proof(1e15 - 1, 1e15)

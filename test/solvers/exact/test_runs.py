@@ -166,3 +166,14 @@ for name, module in list(sys.modules.items()):
     loaded = dict(line.split() for line in lines.splitlines())
     assert len(loaded) > 10
     assert set(loaded.values()) == {"1"}, loaded
+
+
+@pytest.mark.parametrize("huge", [1e12, 1e13, 9e14])
+@pytest.mark.parametrize("tasks", [8, 25])
+def test_a_huge_leg_that_every_plan_needs_hides_no_unit(huge, tasks):
+    travel = np.random.default_rng(tasks).integers(0, 50, (tasks + 1, tasks)).astype(float)
+    least = improved(from_matrix(travel), SUM).objective
+    travel[:, 0] += huge
+    found = improved(from_matrix(travel), SUM, iterations=300_000)
+    assert found.lower_bound <= found.objective == huge + least
+    assert found.proved or huge > 1e13

@@ -5,6 +5,7 @@ from opmatsp_allocator.solvers.bounds.assignment import is_allowed
 from opmatsp_allocator.solvers.bounds.patching import routes_of, successors_of
 from opmatsp_allocator.solvers.bounds.pricing import Ints
 from opmatsp_allocator.solvers.bounds.scale import Scale
+from opmatsp_allocator.solvers.bounds.units import just_below, round_up
 from opmatsp_allocator.solvers.exact.flow.twins import Merger
 from opmatsp_allocator.solvers.incumbent import Incumbent
 
@@ -44,3 +45,7 @@ class Goal:
     def raise_bound(self, travel: float) -> None:
         self.least_travel = max(self.least_travel, travel)
         self._incumbent.raise_bound(self.scale.bound(travel))
+        objective, unit = self._incumbent.objective, self.scale.objective_unit
+        if travel >= self.scale.most_travel(objective):
+            # Scaling back would round down, and at huge costs lose the proof.
+            self._incumbent.raise_bound(round_up(just_below(objective, unit), unit))

@@ -3,7 +3,7 @@
 from opmatsp_allocator.model import Costs, Routes, Score, Weights, score
 from opmatsp_allocator.solvers.bounds.blend import EPSILON
 from opmatsp_allocator.solvers.bounds.quick import least_figures
-from opmatsp_allocator.solvers.bounds.units import objective_unit, round_up
+from opmatsp_allocator.solvers.bounds.units import just_below, objective_unit, round_up
 from opmatsp_allocator.solvers.incumbent import Incumbent
 
 
@@ -39,3 +39,8 @@ class Standing:
         bound = (by_sum * self.least_sum + by_makespan * self.least_makespan) * (1 - 4 * EPSILON)
         bound = round_up(bound, self.objective_unit)
         self.incumbent.raise_bound(min(bound, self.incumbent.objective))
+
+    def close(self) -> None:
+        """Record that no plan beats the incumbent."""
+        wanted = just_below(self.incumbent.objective, self.objective_unit)
+        self.incumbent.raise_bound(round_up(wanted, self.objective_unit))

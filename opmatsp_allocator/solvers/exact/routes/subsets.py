@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from opmatsp_allocator.model import Costs, Routes
 from opmatsp_allocator.solvers.bounds.steps import LEGS_PER_STEP, LEGS_PER_UNIT, Steps
+from opmatsp_allocator.solvers.bounds.units import just_below
 from opmatsp_allocator.solvers.exact.routes.standing import Standing
 from opmatsp_allocator.solvers.exact.routes.weighing import ROUNDING
 from opmatsp_allocator.solvers.kernels import hot_kernel
@@ -42,7 +43,9 @@ class Subsets:
 
     def shorten(self, standing: Standing) -> Steps[None]:
         if routes := (yield from self._best(standing.shortest * ROUNDING, math.inf, False)):
-            standing.raise_bounds(makespan=standing.offer(routes).makespan / ROUNDING)
+            standing.raise_bounds(
+                makespan=just_below(standing.offer(routes).makespan, standing.unit)
+            )
 
     def cheapest(self, cap: float, least_total: float, most_total: float) -> Steps[Routes | None]:
         return self._best(cap, most_total, True)

@@ -5,7 +5,7 @@ from typing import Protocol
 
 from opmatsp_allocator.model import Routes
 from opmatsp_allocator.solvers.bounds.steps import Steps, for_at_most
-from opmatsp_allocator.solvers.bounds.units import just_below, round_up
+from opmatsp_allocator.solvers.bounds.units import just_below
 from opmatsp_allocator.solvers.exact.routes.standing import Standing
 
 ROUNDING = 1 + 1e-13
@@ -31,6 +31,8 @@ def settle(chooser: Chooser, standing: Standing) -> Steps[None]:
     incumbent, (by_sum, by_makespan) = standing.incumbent, standing.weights
     if by_makespan:
         yield from chooser.shorten(standing)
+        if not by_sum:
+            standing.close()
         yield from for_at_most(_MOST_WORK_ON_TIES, _break_ties(chooser, standing))
     # Each plan found has the least sum-of-cost under the cap, so a better one must be shorter.
     cap = math.inf
@@ -45,7 +47,7 @@ def settle(chooser: Chooser, standing: Standing) -> Steps[None]:
                 cap, min(standing.least_sum, most_total), most_total
             )
         if not routes:
-            incumbent.raise_bound(round_up(wanted, standing.objective_unit))
+            standing.close()
             return
         scored = standing.offer(routes)
         standing.raise_bounds(total=scored.sum_of_cost / ROUNDING)
