@@ -174,6 +174,9 @@ class Environment:
             known.touch()
         colcon = ["colcon", "build", "--symlink-install", "--cmake-args"]
         colcon += ["-DBUILD_TESTING=OFF", f"-DPython3_EXECUTABLE={self.python}"]
+        if not self.ros:
+            unity = ROOT / "scripts" / "unity-build.cmake"
+            colcon.append(f"-DCMAKE_PROJECT_opmatsp_interfaces_INCLUDE={unity}")
         self.call("bash", "-ec", f"{self.underlay()}\n{shlex.join(colcon)}", cwd=self.workspace)
 
     def mend_cmake_exports(self):
