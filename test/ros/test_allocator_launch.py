@@ -5,6 +5,7 @@ import re
 import shlex
 import shutil
 import signal
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -14,7 +15,9 @@ from rcl_interfaces.srv import GetParameters
 from opmatsp_allocator.ros.demo_nodes import FLEET_FILE
 from opmatsp_interfaces import msg, srv
 
-pytest.importorskip("launch_ros", reason="launch_ros comes only with a ROS 2 installation")
+# Importing launch here would stop every later logger from passing its records on.
+if not find_spec("launch_ros"):
+    pytest.skip("launch_ros comes only with a ROS 2 installation", allow_module_level=True)
 pytestmark = pytest.mark.skipif(not shutil.which("ros2"), reason="needs the ros2 command")
 
 
