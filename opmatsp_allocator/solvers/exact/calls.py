@@ -3,20 +3,16 @@
 import math
 from contextlib import closing, suppress
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from opmatsp_allocator.model import Costs, Routes, Weights, costs_of, score
+from opmatsp_allocator.model import Costs, Weights, costs_of
 from opmatsp_allocator.model.recipe import uniform_problem
 from opmatsp_allocator.solvers.bounds.steps import OutOfReach, Steps, finish, for_at_most
-from opmatsp_allocator.solvers.bounds.units import find_leg_unit, just_below
 from opmatsp_allocator.solvers.contract import Outcome, Run
 from opmatsp_allocator.solvers.exact.flow.travel import Travel, is_summed
-from opmatsp_allocator.solvers.exact.routes.standing import Standing
 from opmatsp_allocator.solvers.exact.routes.subsets import are_few
-from opmatsp_allocator.solvers.exact.routes.weighing import ROUNDING
-from opmatsp_allocator.solvers.exact.strategy import can_list, improvement, make_chooser
+from opmatsp_allocator.solvers.exact.strategy import can_list, improvement
 from opmatsp_allocator.solvers.incumbent import Incumbent
 from opmatsp_allocator.solvers.nearest import nearest_routes
 from opmatsp_allocator.solvers.search import Search
@@ -24,13 +20,6 @@ from opmatsp_allocator.solvers.search import Search
 _STARTING_MOVES_A_TASK = 500
 _LEAST_WORK = 2_000
 """Granted beyond any limit on iterations, so that a few tasks are always proved."""
-
-
-class Capped(NamedTuple):
-    """With `proved`, no plan under the cap is cheaper than `routes`; or, without routes, exists."""
-
-    routes: Routes | None
-    proved: bool
 
 
 def solve(costs: Costs, run: Run) -> Outcome:
@@ -59,39 +48,13 @@ def improve(costs: Costs, run: Run, incumbent: Incumbent, stream: int = 0) -> No
         incumbent.raise_bound(incumbent.objective)
 
 
-def cheapest_within(costs: Costs, run: Run, cap: float, start: Routes | None = None) -> Capped:
-    """The least sum-of-cost with a makespan of `cap` or less. The run's weights are ignored.
-
-    `start` is given back if it meets the cap and nothing cheaper is found.
-    """
-    cap *= ROUNDING
-    known = start if start is not None and score(costs, start).makespan <= cap else None
-    result = Capped(known, False)
-
-    def steps() -> Steps[None]:
-        nonlocal result
-        by_sum = Weights(1.0, 0.0)
-        routes = start or nearest_routes(costs, run.require_all_robots)
-        leg_unit = yield from find_leg_unit(costs.legs)
-        standing = Standing(costs, by_sum, Incumbent(costs, by_sum, routes), leg_unit)
-        chooser = yield from make_chooser(costs, run, standing)
-        best = standing.incumbent.routes if standing.incumbent.score.makespan <= cap else known
-        most = just_below(score(costs, best).sum_of_cost, standing.unit) if best else math.inf
-        result = Capped(best, False)
-        result = Capped((yield from chooser.cheapest(cap, 0.0, most)) or best, True)
-
-    if costs.task_count and (are_few(costs) or can_list(costs, run)):
-        _perform(run, steps())
-    return result
-
-
 def warm_up() -> None:
     """Load the kernels, compiling them if this is their first use."""
     run = Run(weights=Weights(1.0, 1.0))
     for tasks in (2, 14):
         costs = costs_of(uniform_problem(5, tasks))
         incumbent = Incumbent(costs, run.weights, nearest_routes(costs))
-        cheapest_within(costs, run, incumbent.score.makespan)
+        improve(costs, run, incumbent)
     travel = Travel(costs, run, incumbent)
     finish(travel.match())
     finish(travel.patch())

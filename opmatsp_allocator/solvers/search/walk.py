@@ -15,7 +15,7 @@ from opmatsp_allocator.solvers.search.rebuild import new_scratch
 from opmatsp_allocator.solvers.search.state import chains_of, links_of, routes_of
 from opmatsp_allocator.solvers.search.terrain import Terrain
 
-HOT, COOL = 0.0, 0.75
+HOT, COOL = 0.0, 0.82
 """Points of the cooling schedule. A walk from the second keeps the shape of its first plan."""
 
 _SECONDS_A_CALL = 0.02

@@ -1,6 +1,5 @@
 """Each exact method against brute force, and against the others where that is too slow."""
 
-import math
 import random
 
 import pytest
@@ -8,7 +7,7 @@ from awkward_problems import NUMBERS, crowded_problem, matrix_problem, with_matr
 from brute_force import all_outcomes, optimum, random_problem
 
 from opmatsp_allocator import InfeasibleError
-from opmatsp_allocator.model import Weights, costs_of, score
+from opmatsp_allocator.model import Weights, costs_of
 from opmatsp_allocator.model.recipe import uniform_problem
 from opmatsp_allocator.solvers import exact
 from opmatsp_allocator.solvers.contract import Run
@@ -127,18 +126,3 @@ def test_breaking_cycles_agrees_with_the_tree(kind, monkeypatch):
     broken = [prove(problem, SUM).objective for problem in problems]
     leave_out(monkeypatch, "break_cycles")
     assert [prove(problem, SUM).objective for problem in problems] == close_to(broken)
-
-
-@pytest.mark.parametrize("seed", range(15))
-def test_cheapest_within_each_cap_agrees_with_brute_force(method, seed):
-    problem = random_problem(seed + 100)
-    costs, outcomes = costs_of(problem), list(all_outcomes(problem))
-    makespans = sorted({most for _, most in outcomes})
-    run = Run(weights=MAKESPAN, iterations=ENOUGH)
-    assert exact.cheapest_within(costs, run, makespans[0] - 1e-6) == (None, True)
-    for cap in (*makespans[:3], makespans[len(makespans) // 2], math.inf):
-        routes, proved = exact.cheapest_within(costs, run, cap)
-        least = min(total for total, most in outcomes if most <= cap + 1e-10)
-        assert proved
-        assert score(costs, routes).makespan <= cap + 1e-9
-        assert score(costs, routes).sum_of_cost == close_to(least)

@@ -143,13 +143,6 @@ def test_a_second_stream_helps_with_the_sum_of_cost_only():
     assert improved(problem, MAKESPAN, stream=1).lower_bound == 0
 
 
-def test_a_cap_on_a_large_problem_gives_the_start_back_unproved():
-    costs = costs_of(uniform_problem(10, 200))
-    start = nearest_routes(costs)
-    assert exact.cheapest_within(costs, Run(weights=SUM), 1e9, start) == (start, False)
-    assert exact.cheapest_within(costs, Run(weights=SUM), 1.0, start) == (None, False)
-
-
 def test_warm_up_loads_every_kernel():
     program = """
 import sys
