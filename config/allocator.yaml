@@ -25,7 +25,7 @@
     # solver: auto                # auto, exact, search, ilp, ga or nearest
     # weight_sum_of_cost: 1.0     # less driving in all
     # weight_makespan: 1.0        # the last robot finishes sooner
-    # weight_waiting: 0.05        # tasks wait less; 0 follows the solver's plan as it is
+    # weight_waiting: 10.0        # tasks wait less; 0 follows the solver's plan as it is
     # time_limit: 0.5             # s for the solver, each window
     # window_time: 1.0            # s from a window's first change until it closes
     # window_count: 200           # or it closes at so many requests

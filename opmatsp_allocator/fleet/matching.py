@@ -146,7 +146,7 @@ class Matcher:
         to_beat = np.array([starts.get(entry, np.inf) for entry in entries]) - _SOONER
         arrivals[arrivals >= to_beat] = np.inf
         short = (fit.suited & ~fit.charged)[: len(free), np.isinf(to_beat)].any(axis=1)
-        for row in np.flatnonzero(short):
+        for row in np.flatnonzero(short).tolist():
             free[row].short_of_charge = True
 
         again = False

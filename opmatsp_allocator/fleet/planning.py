@@ -20,7 +20,9 @@ from opmatsp_allocator.solvers.contract import Run
 _SHORTEST_LIMIT = 0.001
 _REORDERING_TIME = 8e-5
 """Seconds a task that are kept back from the solver."""
-_AGE = 0.1
+_FEWEST_IN_A_MEAN = 100
+"""Lest the few tasks of a quiet spell count for more than all travel."""
+_AGE = 0.2
 """The share of a task's impatience that grows with its wait so far, which shortens the longest."""
 
 
@@ -164,7 +166,7 @@ def _choose(
 
     ages = 1.0 + job.now - np.array([task.accepted_at for task in tasks])
     impatience = (1 - _AGE) + _AGE * np.minimum(ages / ages.mean(), 5.0)
-    impatience *= settings.weight_waiting
+    impatience *= settings.weight_waiting / max(len(tasks), _FEWEST_IN_A_MEAN)
     routes = routes_of(found)
     if settings.weight_waiting and found.solver != "nearest":
         routes = reordered(costs, routes, impatience, run)

@@ -42,8 +42,8 @@ class Settings:
     weight_sum_of_cost: float = _setting(1.0, "Weight of the robots' summed costs.", 0.0, 1e6)
     weight_makespan: float = _setting(1.0, "Weight of the largest robot's cost.", 0.0, 1e6)
     weight_waiting: float = _setting(
-        0.05,
-        "Weight of the tasks' summed waits, in a last pass over the solver's plan; 0 is none.",
+        10.0,
+        "Weight of the tasks' mean wait, in a last pass over the solver's plan; 0 is none.",
         0.0,
         1e6,
     )
