@@ -1,5 +1,6 @@
 """Sections on time and memory."""
 
+import math
 import re
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -7,6 +8,7 @@ from functools import partial
 from itertools import product
 from multiprocessing import get_context
 from pathlib import Path
+from statistics import median
 
 from benchmarks.report import duration, heading, row, size_name, table
 from benchmarks.solvers.bench import OBJECTIVES, Bench, Ours, nearest_value, value_of
@@ -17,6 +19,7 @@ from opmatsp_allocator.files import load_problem
 _LARGEST = (1000, 10_000)
 _LADDER_SECONDS = (0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2)
 _NEW_TASKS = 5
+_REPLANS = 5
 _AS_GOOD = {"soc": 1.02, "makespan": 1.005}
 _MUCH_FASTER = 5
 
@@ -90,21 +93,32 @@ def replanning(bench: Bench) -> None:
     heading(
         "Replanning",
         f"A plan is made in 2 s, and {_NEW_TASKS} more tasks arrive. The mark is a cold plan of "
-        "2 s for them all; the table has the shortest run, of ever longer ones, that comes within "
-        "2% of its empty travel or 0.5% of its makespan. "
+        "2 s for them all. The times are of the shortest run, of ever longer ones, that comes "
+        f"within 2% of its empty travel or 0.5% of its makespan: medians of {_REPLANS} problems. "
         f"Target: a warm start gets there {_MUCH_FASTER} times as fast as a cold one.",
     )
-    table("problem", "measure", "mark", "cold", "warm", "times as fast", "holds")
+    table("problem", "measure", "cold", "warm", "times as fast: median (range)", "holds")
     for size, objective in product(((20, 200), (100, 1000)), OBJECTIVES):
-        whole = uniform(size, bench.seed)
-        before = Problem(whole.robots, whole.tasks[:-_NEW_TASKS])
-        earlier = bench.ours(before, objective, _LADDER_SECONDS[-1]).plan
-        mark = bench.ours(whole, objective, _LADDER_SECONDS[-1])
-        cold = _first_as_good(bench, whole, objective, mark, None) or mark
-        warm = _first_as_good(bench, whole, objective, mark, earlier)
-        gain = cold.seconds / warm.seconds if warm else 0.0
-        cells = (size_name(size), OBJECTIVES[objective], mark.value, cold, warm or "never")
-        row(*cells, f"{gain:.1f}", bench.verdict(gain >= _MUCH_FASTER))
+        problems = (uniform(size, bench.seed + number) for number in range(_REPLANS))
+        times = [_cold_and_warm(bench, problem, objective) for problem in problems]
+        gains = [cold / warm for cold, warm in times]
+        row(
+            size_name(size),
+            OBJECTIVES[objective],
+            *(duration(median(column)) for column in zip(*times, strict=True)),
+            f"{median(gains):.1f} ({min(gains):.1f} to {max(gains):.1f})",
+            bench.verdict(median(gains) >= _MUCH_FASTER),
+        )
+
+
+def _cold_and_warm(bench: Bench, whole: Problem, objective: str) -> tuple[float, float]:
+    """Seconds to the mark. The cold run that set it did reach it; a warm one may never."""
+    before = Problem(whole.robots, whole.tasks[:-_NEW_TASKS])
+    earlier = bench.ours(before, objective, _LADDER_SECONDS[-1]).plan
+    mark = bench.ours(whole, objective, _LADDER_SECONDS[-1])
+    cold = _first_as_good(bench, whole, objective, mark, None) or mark
+    warm = _first_as_good(bench, whole, objective, mark, earlier)
+    return cold.seconds, warm.seconds if warm else math.inf
 
 
 def _first_as_good(
@@ -115,5 +129,5 @@ def _first_as_good(
             Problem(problem.robots, problem.tasks), objective, limit, warm_start=start
         )
         if ours.value <= _AS_GOOD[objective] * mark.value:
-            return ours._replace(in_time=True)
+            return ours
     return None

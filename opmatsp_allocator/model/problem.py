@@ -158,7 +158,8 @@ class Problem:
             for name in {task.capability for task in self.tasks if task.capability}
         }
         for name, robots in able.items():
-            allowed[np.ix_(~robots, [task.capability == name for task in self.tasks])] = False
+            needing = np.array([task.capability == name for task in self.tasks])
+            allowed[np.ix_(~robots, needing)] = False
         if self.forbidden:
             robot_number = {robot.id: number for number, robot in enumerate(self.robots)}
             task_number = {task.id: number for number, task in enumerate(self.tasks)}
@@ -176,7 +177,7 @@ class Problem:
                 cause = f"no robot has the capability {task.capability!r}"
             return f"task {task.id!r}: {cause}"
 
-        _refuse(InfeasibleError, map(why_impossible, np.flatnonzero(~allowed.any(axis=0))))
+        _refuse(InfeasibleError, map(why_impossible, np.flatnonzero(~allowed.any(axis=0)).tolist()))
         return np.ascontiguousarray(allowed)
 
 
