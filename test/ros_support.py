@@ -17,6 +17,13 @@ from opmatsp_allocator.ros.running import make_executor, spin_until
 PATIENCE = 300.0
 
 
+def destroy(node):
+    node.destroy_node()
+    # rclpy forgets a lifecycle node's state machine, which keeps the node in the domain.
+    if machine := getattr(node, "_state_machine", None):
+        machine.destroy_when_not_in_use()
+
+
 class Process:
     """A running program, and what it has printed."""
 
@@ -66,7 +73,7 @@ class Domain:
         self._nodes.remove(node)
         self._executor.remove_node(node)
         self.spin(0.01)
-        node.destroy_node()
+        destroy(node)
 
     def start(self, program, *, namespace="", params_file=None, remap=None, **parameters):
         """Start one of the package's programs."""
@@ -125,7 +132,7 @@ class Domain:
             print(f"--- {process.popen.args[0]}\n{process.output}")
         self._executor.shutdown()
         for node in self._nodes:
-            node.destroy_node()
+            destroy(node)
         rclpy.shutdown(context=self.context)
 
     def _check_for_crashes(self):

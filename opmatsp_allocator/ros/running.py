@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,9 @@ from rclpy.task import Future
 from rclpy.timer import Timer
 
 from opmatsp_allocator.errors import AllocatorError
+
+# `ros2 launch` waits five seconds for a node to end.
+_WIND_DOWN_SECONDS = 4.0
 
 
 def make_executor(context: Context | None = None) -> Executor:
@@ -70,6 +74,7 @@ def spin_until(
 def run_node(make_node: Callable[[], Node]) -> int:
     """Spin a node until SIGINT or SIGTERM, or until it sets its own `exit_code`.
 
+    A node with a method `wind_down` is then spun until that returns True, for a few seconds.
     Returns the process's exit status. A bad parameter or file ends it with 1 and no traceback.
     """
     node: Node | None = None
@@ -93,6 +98,9 @@ def run_node(make_node: Callable[[], Node]) -> int:
         spin_until(
             executor, node, lambda: signalled or getattr(node, "exit_code", None) is not None
         )
+        if wind_down := getattr(node, "wind_down", None):
+            deadline = time.monotonic() + _WIND_DOWN_SECONDS
+            spin_until(executor, node, lambda: wind_down() or time.monotonic() > deadline, 0.02)
     except KeyboardInterrupt:
         pass
     except (AllocatorError, ParameterException) as error:

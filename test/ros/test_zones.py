@@ -1,5 +1,7 @@
 """Two zones share a domain, a ROS home, and the ids of their robots and tasks."""
 
+from functools import partial
+
 import pytest
 from ros_support import PATIENCE
 
@@ -27,6 +29,23 @@ def start(ros, tmp_path):
     return start_in
 
 
+def topics_of(ros, zone):
+    """All that the zone's nodes publish and subscribe to, once both are known."""
+    nodes = [node for node in ros.node.get_node_names_and_namespaces() if node[1] == f"/{zone}"]
+    topics = {
+        name
+        for node in nodes
+        if not node[0].startswith("_")
+        for listing in (
+            ros.node.get_publisher_names_and_types_by_node,
+            ros.node.get_subscriber_names_and_types_by_node,
+        )
+        for name, _types in listing(*node)
+    }
+    known = {("allocator", f"/{zone}"), ("simulated_agvs", f"/{zone}")} <= set(nodes)
+    return topics if known and f"/{zone}/agv/task_sequence" in topics else None
+
+
 def test_two_zones_run_side_by_side_without_touching_each_other(ros, start, tmp_path):
     allocators = {zone: start(zone, "allocator", solver="nearest") for zone in ("north", "south")}
     for zone in allocators:
@@ -41,9 +60,10 @@ def test_two_zones_run_side_by_side_without_touching_each_other(ros, start, tmp_
         ros.wait_until(lambda: north.robots()[0].health is Health.UNAVAILABLE)
         assert states(north) == {"a": TaskState.QUEUED, "b": TaskState.QUEUED}
 
-        topics = {name for name, _types in ros.node.get_topic_names_and_types()}
-        shared = {name for name in topics if not name.startswith(("/north/", "/south/"))}
-        assert shared == {"/diagnostics", "/parameter_events", "/rosout"}
+        for zone in allocators:
+            topics = ros.wait_until(partial(topics_of, ros, zone))
+            shared = {name for name in topics if not name.startswith(f"/{zone}/")}
+            assert shared <= {"/diagnostics", "/parameter_events", "/rosout"}
 
         allocators["south"].kill()
         assert north.set_available("agv", True).ok

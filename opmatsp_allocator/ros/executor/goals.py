@@ -73,6 +73,10 @@ class GoalClient:
     def other_client_drives(self) -> bool:
         return any(not goal.startswith(SIGNATURE) for goal in self._running())
 
+    @property
+    def has_strays(self) -> bool:
+        return bool(self._strays_since)
+
     def settled(self, now: float) -> bool:
         """Whether cancelled goals have had time to end. Nav2 drops a goal sent amid a cancel."""
         patience = self._settings.response_timeout

@@ -40,6 +40,11 @@ class Navigator:
         """Why no goal can be sent now, if none can."""
         return self._nav2_fault() or (OTHER_CLIENT if self._goals.other_client_drives else "")
 
+    @property
+    def at_rest(self) -> bool:
+        """Whether no goal of ours is left, as far as Nav2 can be asked."""
+        return self._leg is None and not (self._goals.has_strays and self._goals.connected)
+
     def start(self, pose: PoseStamped, now: float) -> None:
         self._leg = _Leg(pose, send_at=now)
 

@@ -45,6 +45,7 @@ class Nav2Executor(Node):
         }
         self._step: Step | None = None
         self._fault: str | None = None
+        self._leaving = False
         self._elapsed, self._clock_reading = 0.0, math.inf
         folder = Path(settings.record_folder or state_folder(zone)).expanduser()
         self._link = RobotLink(
@@ -56,10 +57,18 @@ class Nav2Executor(Node):
             repeat_service=settings.repeat_station_work or not settings.station_service,
         )
         self._update_agent()
-        wall_timer(self, TICK_SECONDS, self._tick)
+        self._ticker = wall_timer(self, TICK_SECONDS, self._tick)
+
+    def wind_down(self) -> bool:
+        """Cancel the goal, and say whether it has ended: DDS may drop a dying node's last call."""
+        self._ticker.cancel()
+        self._leaving, now = True, self._now()
+        self._navigator.stop(now)
+        self._navigator.poll(now)
+        return self._navigator.at_rest
 
     def destroy_node(self) -> None:
-        """Nav2 would drive on without us, so the goal is cancelled first."""
+        """Nav2 would drive on without us, also after a crash."""
         self._navigator.stop(self._now())
         super().destroy_node()
 
@@ -103,7 +112,7 @@ class Nav2Executor(Node):
         now = self._now()
         self._navigator.stop(now)
         self._step = step
-        if step is None:
+        if step is None or self._leaving:
             return
         self.get_logger().info(_described(step))
         if step.action is Action.DRIVE:
