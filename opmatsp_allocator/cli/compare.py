@@ -69,8 +69,11 @@ def compare(
     settings = take_solver_options(values, names)
 
     from opmatsp_allocator.files import load_problem
+    from opmatsp_allocator.files.text import files_read
 
-    problem = load_problem(file, **values)
+    with files_read() as inputs:
+        problem = load_problem(file, **values)
+    options.refuse_overwriting([*inputs], [plot])
     stop = threading.Event()
     plans: list[Plan] = []
     skipped: dict[str, str] = {}

@@ -56,7 +56,9 @@ def refuse_overwriting(inputs: list[str | None], outputs: list[str | None]) -> N
     taken = {os.path.realpath(path) for path in inputs if path}
     for path in filter(None, outputs):
         if os.path.realpath(path) in taken:
-            raise click.UsageError(f"{path!r} is named twice, and would be overwritten.")
+            raise click.UsageError(
+                f"{path!r} is an input, or is named twice, and would be overwritten."
+            )
         taken.add(os.path.realpath(path))
 
 

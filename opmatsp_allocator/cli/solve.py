@@ -69,17 +69,17 @@ def solve(
     """
     shape, goal = options.chosen_format(as_json, as_csv), options.take_goal(values)
     pictures = {name: path for name in _PICTURES if (path := values.pop(name))}
-    options.refuse_overwriting(
-        [file, values["robots"], values["locations"]], [output, *pictures.values()]
-    )
     traces_front = (pareto or "plot_front" in pictures) and _check_front(
         solver, values["ga_template"]
     )
     settings = take_solver_options(values, [solver]).get(solver)
 
     from opmatsp_allocator.files import load_problem, saving
+    from opmatsp_allocator.files.text import files_read
 
-    problem = load_problem(file, **values)
+    with files_read() as inputs:
+        problem = load_problem(file, **values)
+    options.refuse_overwriting([*inputs], [output, *pictures.values()])
     if "plot_routes" in pictures and problem.travel is not None:
         raise click.UsageError("--plot-routes needs places, but this problem has a travel matrix.")
     stop = threading.Event()

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.files.reading import Reading
-from opmatsp_allocator.files.text import FilePath, log, name_of
+from opmatsp_allocator.files.text import FilePath, log, name_of, note_read
 
 if TYPE_CHECKING:
     from opmatsp_allocator.travel.grid import Mask, OccupancyMap
@@ -61,6 +61,7 @@ def _read_grid(reading: Reading, path: FilePath) -> "Mask | None":
         return None
     try:
         grey, opaque = _read_image(image)
+        note_read(image)
     except InputError as error:
         top.fault(f"image {os.fspath(image)}: {error}")
     if not top.ok:

@@ -5,6 +5,9 @@ import logging
 import os
 import re
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 from opmatsp_allocator.errors import InputError
 
@@ -14,6 +17,8 @@ MOST_BYTES = 64 << 20
 STANDARD_INPUT = "-"
 
 log = logging.getLogger(__package__)
+
+_listed: ContextVar[list[str]] = ContextVar("listed")
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = (
@@ -43,12 +48,28 @@ def name_of(path: FilePath) -> str:
     return "standard input" if path == STANDARD_INPUT else os.fspath(path)
 
 
+@contextmanager
+def files_read() -> Iterator[list[str]]:
+    """Lists the files that are read inside the block, also those that others refer to."""
+    paths: list[str] = []
+    token = _listed.set(paths)
+    try:
+        yield paths
+    finally:
+        _listed.reset(token)
+
+
+def note_read(path: FilePath) -> None:
+    _listed.get([]).append(os.path.expanduser(path))
+
+
 def read_text(path: FilePath, encoding: str | None = None) -> str:
     """A file's text. Raises InputError with a message that does not name the file.
 
     Bytes of an unknown code page become U+FFFD, so they are a fault only where they matter.
     """
     data = _read_bytes(path)
+    note_read(path)
     if data.startswith(_SPREADSHEETS):
         raise InputError("this is a workbook or an archive; save the sheet as CSV")
     chosen = _marked_encoding(data) or encoding

@@ -1,4 +1,5 @@
 # What one window's planning gave. Costs are those of the solver's plan, in seconds of work.
+# The published routes may differ from that plan: see weight_waiting and replan_gain.
 
 # Counts the windows.
 uint64 window

@@ -3,7 +3,9 @@ import shutil
 from pathlib import Path
 
 import pytest
+import yaml
 from click.testing import CliRunner
+from PIL import Image
 
 from opmatsp_allocator import SolverError, solve, solvers
 from opmatsp_allocator.cli import options
@@ -98,6 +100,24 @@ def test_every_robot_can_be_required_to_work(run):
 )
 def test_a_wrong_call_exits_with_2_and_its_cause(run, line, cause):
     assert cause in run(line, 2)
+
+
+def test_a_file_that_the_problem_refers_to_is_not_overwritten(run):
+    parts = {name: f"csv/{name}.csv" for name in ("robots", "tasks", "locations")}
+    Path("parts.json").write_text(json.dumps(parts))
+    tasks = Path("csv/tasks.csv").read_bytes()
+    assert "would be overwritten" in run("solve parts.json --solver nearest -o csv/tasks.csv", 2)
+    assert Path("csv/tasks.csv").read_bytes() == tasks
+
+
+def test_a_picture_does_not_replace_the_maps_image(run):
+    description = Path("maps/warehouse.yaml")
+    image = description.with_name(yaml.safe_load(description.read_text())["image"])
+    description.write_text(description.read_text().replace(image.name, "floor.png"))
+    Image.open(image).save("maps/floor.png")
+    for command in ("solve", "compare"):
+        line = f"{command} warehouse.yaml --solver nearest --plot maps/floor.png"
+        assert "would be overwritten" in run(line, 2)
 
 
 def test_compare_gives_the_gain_and_the_gap_to_the_best_bound(run):
