@@ -131,9 +131,8 @@ class Relaxation:
         sets = starved_sets(self.arcs.tails, self.arcs.heads, shares, self.n, self.nodes)
         yield 50 + self.n / 2
         if len(sets):
-            self.program.add_rows(
-                sets.sum(axis=1) - 1.0, (yield from _arcs_inside(sets, self.arcs))
-            )
+            limits = np.asarray(sets.sum(axis=1) - 1, np.float64)
+            self.program.add_rows(limits, (yield from _arcs_inside(sets, self.arcs)))
         return sets
 
     def tighten(self) -> Steps[Solution]:
