@@ -128,7 +128,8 @@ class Problem:
     def _measure(self) -> tuple[Legs, Floats]:
         """The legs, and each task's loaded distance."""
         n, m = len(self.tasks), len(self.robots)
-        rows, columns = np.arange(n + m, dtype=np.int32), np.arange(n, dtype=np.int32)
+        rows: NDArray[np.int32] = np.arange(n + m, dtype=np.int32)
+        columns: NDArray[np.int32] = np.arange(n, dtype=np.int32)
         if self.travel is not None:
             legs = Legs(self.travel, rows, columns, np.zeros((n + m, 2)), np.zeros((n, 2)))
             return legs, np.array([task.cost for task in self.tasks], np.float64)
@@ -138,7 +139,7 @@ class Problem:
         origins = _coordinates(
             [task.end for task in self.tasks] + [robot.position for robot in self.robots]
         )
-        table = np.empty((0, 0))
+        table: Floats = np.empty((0, 0))
         if n and type(self.distance) is not Manhattan:
             distinct_origins, rows = _distinct(origins)
             distinct_pods, columns = _distinct(pods)
@@ -149,7 +150,7 @@ class Problem:
 
     def _allowed(self, legs: Legs, carry: Floats) -> NDArray[np.bool_]:
         n, m = len(self.tasks), len(self.robots)
-        reachable = np.ones((m, n), np.bool_)
+        reachable: NDArray[np.bool_] = np.ones((m, n), np.bool_)
         if legs.table.size:
             reachable = np.isfinite(legs.table[legs.row[n:]]).take(legs.column, axis=1)
         allowed = reachable & np.isfinite(carry)

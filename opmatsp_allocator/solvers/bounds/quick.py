@@ -31,7 +31,8 @@ def least_figures(costs: Costs) -> tuple[float, float, float]:
     """Lower bounds on the empty travel, the sum-of-cost and the makespan."""
     n, m = costs.task_count, costs.robot_count
     own = least_own_costs(costs, np.ones(m))
-    arrivals, ends = np.zeros(n), own
+    arrivals: Floats = np.zeros(n)
+    ends = own
     if n * (n + m) <= _MOST_LEGS_READ:
         arrivals, ends = earliest_ends(costs, own)
     travel = math.fsum(arrivals)

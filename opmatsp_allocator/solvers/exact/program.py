@@ -67,7 +67,8 @@ class Program:
         self, limits: Floats, duals: Floats, spread: float, most_share: float = 1.0
     ) -> None:
         self.limits, self.equations = limits, len(limits)
-        self.costs = self.lower = self.upper = np.zeros(0)
+        nothing: Floats = np.zeros(0)
+        self.costs = self.lower = self.upper = nothing
         self.entries = Entries.of(np.zeros((0, 1)))
         self._shift, self._most_share = duals, most_share
         self._scale = _SPREAD_SEEN / 2.0 ** math.frexp(spread)[1]

@@ -39,8 +39,8 @@ def _loaded(model: Model) -> highspy.Highs:
     for name, value in _OPTIONS.items():
         highs.setOptionValue(name, value)
     nothing = np.empty(0, np.int32)
-    lower = np.zeros(model.size)
-    highs.addCols(model.size, model.cost, lower, model.upper, 0, nothing, nothing, np.empty(0))
+    zeros = np.zeros(model.size)
+    highs.addCols(model.size, model.cost, zeros, model.upper, 0, nothing, nothing, np.empty(0))
     matrix, lower, upper = model.rows
     highs.addRows(len(lower), lower, upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
     return highs

@@ -45,7 +45,8 @@ class _Master:
         # Leaving a task or a robot out is possible but dear, so that there always is a solution.
         self._program.add_columns(np.full(nodes, _PENALTY * size), Entries.of(np.eye(nodes)))
         self._drawn: set[bytes] = set()
-        self.duals, self.noise = np.zeros(nodes), 1e-9 * size
+        self.duals: Floats = np.zeros(nodes)
+        self.noise = 1e-9 * size
 
     def add(self, pool: Pool, routes: Indices) -> bool:
         """Add those of the routes that are new. False if none is."""
