@@ -13,6 +13,7 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
+from opmatsp_allocator import SolverError
 from opmatsp_allocator.cli.main import opmatsp
 
 ROOT = Path(__file__).parents[1]
@@ -71,7 +72,12 @@ def scratch(tmp_path, monkeypatch):
     "page", [page for page in PAGES if any(steps_of(page.read_text("utf-8")))], ids=lambda p: p.name
 )
 def test_the_examples_run(page, scratch):
-    run_page(page.read_text("utf-8"))
+    try:
+        run_page(page.read_text("utf-8"))
+    except SolverError as error:
+        if "pip install" not in str(error):
+            raise
+        pytest.skip(f"an example needs an extra: {error}")
 
 
 def test_a_broken_example_is_noticed(scratch):
