@@ -108,8 +108,19 @@ class Domain:
         if client is None:
             client = self._clients[name] = self.node.create_client(service_type, name)
         self.wait_until(client.service_is_ready)
-        future = client.call_async(service_type.Request(**fields))
-        return self.wait_until(lambda: future.done() and future.result())
+        # A killed server still seems to be there for a while, and a call to it alone is lost.
+        period = 1.0 if name.rpartition("/")[2].startswith("get_") else 25.0
+        futures, due = [], 0.0
+
+        def answer():
+            nonlocal due
+            answers = [future.result() for future in futures if future.done()]
+            if not answers and time.monotonic() >= due:
+                futures.append(client.call_async(service_type.Request(**fields)))
+                due = time.monotonic() + period
+            return answers and answers[0]
+
+        return self.wait_until(answer)
 
     def collect(self, message_type, topic, profile=qos.EVENTS):
         """A list that fills with the topic's messages."""
