@@ -85,7 +85,8 @@ def run_node(make_node: Callable[[], Node]) -> int:
         first, signalled = not signalled, True
         if first and node is None:
             # A first start spends long on compiling, and has nothing to tidy up yet.
-            raise KeyboardInterrupt
+            # An exception would be lost if the signal came inside one of Numba's C callbacks.
+            os._exit(0)
 
     # rclpy's own handlers would end the context before the node has cleaned up.
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
