@@ -30,6 +30,15 @@
     # window_time: 1.0            # s from a window's first change until it closes
     # window_count: 200           # or it closes at so many requests
 
+    # The paper's solvers, for solver: ilp or ga. These can change at run time too.
+    # ilp_backend: auto           # highs, gurobi, or auto: Gurobi if it has a full licence
+    # ga_template: ega            # ega, sega, sga, studga, awga, nsga2, nsga2_archive or nsga3
+    # ga_population: 100
+    # ga_seeding: true            # the nearest rule's plan joins the first generation
+    # ga_crossover_rate: -1.0     # 0 to 1, or -1 for the paper's
+    # ga_mutation_rate: -1.0      # 0 to 1, or -1 for the paper's
+    # require_all_robots: false   # with any solver: a window gives every robot a task
+
     # Faults.
     # lease_time: 5.0             # s unheard, after which a robot's unstarted tasks go to others
     # stall_time: 60.0            # s without progress, after which it wins no more tasks

@@ -169,6 +169,8 @@ class Dispatcher:
             self._output.allocations.append(report)
             if report.fallback_reason:
                 self._warn("solver", "", f"used the nearest rule: {report.fallback_reason}")
+            if result.warning:
+                self._warn("back end", "", result.warning)
 
     def configure(self, settings: Settings, now: float) -> None:
         self._set_time(now)

@@ -33,3 +33,5 @@ class Result:
     routes: Mapping[str, list[str]]
     """It leaves out the tasks that no robot can take just now."""
     report: AllocationReport
+    warning: str = ""
+    """What an operator should know of how it was solved, besides the report."""

@@ -229,7 +229,7 @@ class TaskReport:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class AllocationReport:
-    """What one window's planning gave. Costs are those of the solver's plan."""
+    """What one window's planning gave. Costs and gap are those of the published plan."""
 
     window: int
     solver: str

@@ -41,6 +41,8 @@ class _Aim(NamedTuple):
     time_weight: float
     excess_weight: float
     makespan: float
+    fewest: int
+    """No move leaves a route with fewer tasks."""
 
 
 class _Plan(NamedTuple):
@@ -60,7 +62,10 @@ def value_of(costs: Costs, routes: Routes, weights: Weights, impatience: Floats)
 
 
 def reordered(costs: Costs, routes: Routes, impatience: Floats, run: Run) -> Routes:
-    """Routes whose `value_of` is no greater. Short of time, it cools faster."""
+    """Routes whose `value_of` is no greater. Short of time, it cools faster.
+
+    Under `require_all_robots`, no robot loses its last task.
+    """
     n, m, weights = costs.task_count, costs.robot_count, run.weights
     neighbours = find_neighbours(costs, run.should_stop, None) if n > 1 else None
     if neighbours is None:
@@ -68,7 +73,8 @@ def reordered(costs: Costs, routes: Routes, impatience: Floats, run: Run) -> Rou
     scored, longest = score(costs, routes), max(map(len, routes))
     arrays = (costs.carry, costs.handling, costs.ready, costs.pace, costs.allowed, impatience)
     excess_weight = _EXCESS * weights.makespan
-    aim = _Aim(costs.legs, *arrays, weights.sum_of_cost, excess_weight, scored.makespan)
+    fewest = int(run.require_all_robots)
+    aim = _Aim(costs.legs, *arrays, weights.sum_of_cost, excess_weight, scored.makespan, fewest)
     plan = _Plan(
         np.zeros((m + 2, min(n, 2 * longest + 8)), np.int64),
         np.array([*map(len, routes), 0, 0], np.int64),
@@ -168,9 +174,14 @@ def _anneal(
             if since <= first:
                 continue
             end = until
-        elif max(plan.sizes[a] + grown, plan.sizes[b] - grown) > room or slack < (
-            _added_travel(aim, plan, a, first, end, b, since, until)
-            + _added_travel(aim, plan, b, since, until, a, first, end)
+        elif (
+            plan.sizes[b] - grown < aim.fewest
+            or max(plan.sizes[a] + grown, plan.sizes[b] - grown) > room
+            or slack
+            < (
+                _added_travel(aim, plan, a, first, end, b, since, until)
+                + _added_travel(aim, plan, b, since, until, a, first, end)
+            )
         ):
             continue
         plan.sizes[one] = plan.sizes[two] = 0

@@ -5,17 +5,23 @@ import os
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from opmatsp_allocator import solvers
+from opmatsp_allocator.errors import SolverError
+from opmatsp_allocator.fleet.employment import can_employ_all, shared_out
 from opmatsp_allocator.fleet.fitness import Candidate, Outlook, fitness
 from opmatsp_allocator.fleet.jobs import Job, Result
 from opmatsp_allocator.fleet.messages import AllocationReport
 from opmatsp_allocator.fleet.ordering import reordered, value_of
-from opmatsp_allocator.model import Plan, Problem, Robot, Routes, Weights, costs_of, score
+from opmatsp_allocator.fleet.solver_choice import options_of
+from opmatsp_allocator.model import Plan, Problem, Robot, Routes, Weights, costs_of
 from opmatsp_allocator.model.recipe import uniform_problem
-from opmatsp_allocator.solvers.contract import Run
+from opmatsp_allocator.solvers.contract import Outcome, Run
+from opmatsp_allocator.solvers.options import GaOptions, IlpOptions
+from opmatsp_allocator.solvers.plans import plan_of
 
 _SHORTEST_LIMIT = 0.001
 _REORDERING_TIME = 8e-5
@@ -26,6 +32,7 @@ _AGE = 0.2
 """The share of a task's impatience that grows with its wait so far, which shortens the longest."""
 
 
+@cache
 def warm_up(solver: str) -> None:
     """Load what planning with this solver needs, so that the first window is on time."""
     for name in dict.fromkeys(("nearest", "search", solver)):
@@ -56,6 +63,7 @@ def _plan(job: Job, solver: str, interrupt: Callable[[], bool] | None) -> Result
     robots, tasks_left = list(job.robots), job.task_count
     routes: dict[str, list[str]] = {robot.id: [] for robot in robots}
     report = replace(_report(job, solver), optimal=True, adopted=False)
+    warning = ""
     for tier in job.tiers:
         now = time.perf_counter()
         deadline = now + (began + settings.time_limit - now) * len(tier) / tasks_left
@@ -68,10 +76,24 @@ def _plan(job: Job, solver: str, interrupt: Callable[[], bool] | None) -> Result
             deadline=math.inf if settings.iterations else deadline,
             seed=(settings.seed + job.window) % 2**31,
             interrupt=interrupt or (lambda: False),
+            require_all_robots=settings.require_all_robots,
         )
-        found, standing = _solve(job, problem, solver, run)
+        # The rule is the window's: a robot with a task of an earlier tier needs none of this one.
+        bind = run.require_all_robots and not any(routes.values())
+        bind = bind and can_employ_all(costs_of(problem))
+        standing = _standing(job, problem, run, bind) if solver == settings.solver else None
+        options = options_of(settings, solver)
+        try:
+            found = _solve(job, problem, solver, options, standing, run, bind)
+        except SolverError as error:
+            if options != IlpOptions(backend="gurobi"):
+                raise
+            # Windows vary in size, and gurobipy's own licence covers only small ones.
+            found = _solve(job, problem, solver, IlpOptions(backend="highs"), standing, run, bind)
+            warning = f"HiGHS stood in for Gurobi: {error}"
         chosen, adopted = _choose(job, problem, tasks, found, standing, run)
-        ends = score(costs_of(problem), chosen).robot_costs.tolist()
+        published = plan_of(problem, Outcome(chosen, found.lower_bound), run.weights, solver, began)
+        ends = list(published.robot_costs.values())
         for number, (robot, route) in enumerate(zip(robots, chosen, strict=True)):
             if route:
                 routes[robot.id] += [tasks[task].id for task in route]
@@ -82,18 +104,19 @@ def _plan(job: Job, solver: str, interrupt: Callable[[], bool] | None) -> Result
                     range_left=robot.range_left - (ends[number] - robot.free_in) * robot.speed,
                 )
         # A later tier's costs count from the ends of the earlier ones, so they are the totals.
+        # Its bound takes them as given, so the widest gap of any tier is the window's.
         report = replace(
             report,
-            sum_of_cost=found.sum_of_cost,
-            empty_travel=report.empty_travel + found.empty_travel,
-            makespan=found.makespan,
-            objective=found.objective,
-            lower_bound=found.lower_bound,
-            gap=max(report.gap, found.gap),
-            optimal=report.optimal and found.optimal,
+            sum_of_cost=published.sum_of_cost,
+            empty_travel=report.empty_travel + published.empty_travel,
+            makespan=published.makespan,
+            objective=published.objective,
+            lower_bound=min(published.lower_bound, (1 - report.gap) * published.objective),
+            gap=max(report.gap, published.gap),
+            optimal=report.optimal and published.optimal,
             adopted=report.adopted or adopted,
         )
-    return Result(job, routes, replace(report, seconds=time.perf_counter() - began))
+    return Result(job, routes, replace(report, seconds=time.perf_counter() - began), warning)
 
 
 def _problem(
@@ -122,31 +145,49 @@ def _problem(
     return problem, tasks
 
 
-def _solve(job: Job, problem: Problem, solver: str, run: Run) -> tuple[Plan, Plan | None]:
-    """The solver's plan; and the standing one, if there is any, with the new tasks put in."""
-    settings, weights = job.settings, run.weights
+def _standing(job: Job, problem: Problem, run: Run, all_robots: bool) -> Plan | None:
+    """The standing plan, if there is any, with the new tasks put in."""
     ids = {task.id for task in problem.tasks}
-    standing = None
-    if solver == settings.solver and any(map(ids.intersection, job.standing.values())):
-        standing = solvers.solve(
-            problem, "search", weights=weights, iterations=0, warm_start=job.standing, workers=1
-        )
+    if not any(map(ids.intersection, job.standing.values())):
+        return None
+    return solvers.solve(
+        problem,
+        "search",
+        weights=run.weights,
+        iterations=0,
+        warm_start=job.standing,
+        require_all_robots=all_robots,
+        workers=1,
+    )
+
+
+def _solve(
+    job: Job,
+    problem: Problem,
+    solver: str,
+    options: IlpOptions | GaOptions | None,
+    standing: Plan | None,
+    run: Run,
+    all_robots: bool,
+) -> Plan:
+    settings, count = job.settings, len(problem.tasks)
     by_work, seconds = settings.iterations > 0, run.seconds_left()
     if settings.weight_waiting:
-        seconds -= min(_REORDERING_TIME * len(ids), 0.3 * seconds)
-    found = solvers.solve(
+        seconds -= min(_REORDERING_TIME * count, 0.3 * seconds)
+    return solvers.solve(
         problem,
         solver,
-        weights=weights,
+        weights=run.weights,
         time_limit=None if by_work else max(_SHORTEST_LIMIT, seconds),
-        iterations=max(1, settings.iterations * len(ids) // job.task_count) if by_work else None,
+        iterations=max(1, settings.iterations * count // job.task_count) if by_work else None,
         seed=run.seed,
         warm_start=standing,
         interrupt=run.interrupt,
+        require_all_robots=all_robots,
+        options=options,
         # One core is left to the thread that talks to the robots.
         workers=1 if by_work else max(1, (os.cpu_count() or 1) - 1),
     )
-    return found, standing
 
 
 def _choose(
@@ -162,7 +203,8 @@ def _choose(
     numbers = {task.id: number for number, task in enumerate(tasks)}
 
     def routes_of(plan: Plan) -> Routes:
-        return [[numbers[name] for name in plan.routes[robot.id]] for robot in problem.robots]
+        routes = [[numbers[name] for name in plan.routes[robot.id]] for robot in problem.robots]
+        return shared_out(costs, routes) if run.require_all_robots else routes
 
     ages = 1.0 + job.now - np.array([task.accepted_at for task in tasks])
     impatience = (1 - _AGE) + _AGE * np.minimum(ages / ages.mean(), 5.0)

@@ -5,6 +5,8 @@ from typing import Any
 
 from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.model.entities import Point, checked_number, checked_point
+from opmatsp_allocator.solvers import SOLVER_NAMES
+from opmatsp_allocator.solvers.options import GA_POPULATIONS, GA_TEMPLATES, ILP_BACKENDS
 
 MAX_BATCH = 10_000
 MAX_ID_LENGTH = 128
@@ -13,6 +15,9 @@ MAX_ROBOTS = 2_000
 MAX_REASON_LENGTH = 500
 MAX_CAPABILITIES = 64
 MAX_SERVICE_TIME = 86_400.0
+
+PAPERS_RATE = -1.0
+"""Stands for the rate that the paper gives the GA's template, as a parameter cannot be None."""
 
 _DAY = 86_400.0
 
@@ -36,8 +41,23 @@ class Settings:
         *("handover", "simple"),
         live=False,
     )
-    solver: str = _setting(
-        "auto", "Plans each window.", *("auto", "exact", "search", "ilp", "ga", "nearest")
+    solver: str = _setting("auto", "Plans each window.", *SOLVER_NAMES)
+    ilp_backend: str = _setting(
+        "auto", "Solves ilp's model. auto is Gurobi with a full licence, else HiGHS.", *ILP_BACKENDS
+    )
+    ga_template: str = _setting("ega", "Which of the paper's algorithms ga runs.", *GA_TEMPLATES)
+    ga_population: int = _setting(
+        100, "Plans in each of ga's generations.", GA_POPULATIONS[0], GA_POPULATIONS[-1]
+    )
+    ga_seeding: bool = _setting(True, "The nearest rule's plan joins ga's first generation.")
+    ga_crossover_rate: float = _setting(
+        PAPERS_RATE, "From 0 to 1, or -1 for the paper's rate.", PAPERS_RATE, 1.0
+    )
+    ga_mutation_rate: float = _setting(
+        PAPERS_RATE, "From 0 to 1, or -1 for the paper's rate.", PAPERS_RATE, 1.0
+    )
+    require_all_robots: bool = _setting(
+        False, "A window gives every robot a task, as the paper does, as far as its tasks go."
     )
     weight_sum_of_cost: float = _setting(1.0, "Weight of the robots' summed costs.", 0.0, 1e6)
     weight_makespan: float = _setting(1.0, "Weight of the largest robot's cost.", 0.0, 1e6)
@@ -128,6 +148,9 @@ class Settings:
                 raise InputError(
                     f"{setting.name} must be between {limits[0]:g} and {limits[1]:g}, not {value}"
                 )
+        for name in ("ga_crossover_rate", "ga_mutation_rate"):
+            if PAPERS_RATE < (rate := getattr(self, name)) < 0:
+                raise InputError(f"{name} must be from 0 to 1, or -1 for the paper's, not {rate}")
         if not self.weight_sum_of_cost and not self.weight_makespan:
             raise InputError("weight_sum_of_cost and weight_makespan cannot both be 0")
         if not self.battery_reserve <= self.battery_low < self.battery_charged:

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 from opmatsp_allocator.fleet import planning
 from opmatsp_allocator.fleet.jobs import Job, Result
@@ -21,7 +22,7 @@ class BackgroundPlanner:
         self._deliver = deliver
         self._pool = ThreadPoolExecutor(1, "planner")
         self._solving: threading.Thread | None = None
-        self._over = threading.Event()
+        self._loaded, self._over = threading.Event(), threading.Event()
         self._closed = False
 
     def start(self, job: Job | None) -> None:
@@ -30,6 +31,7 @@ class BackgroundPlanner:
 
     def close(self) -> None:
         self._closed = True
+        self._loaded.set()
         self._over.set()
         self._pool.shutdown(cancel_futures=True)
         if self._solving:
@@ -43,16 +45,22 @@ class BackgroundPlanner:
             self._deliver(planning.fall_back(job, "an earlier solver run has still not ended"))
             return
         results: list[Result] = []
-        over = self._over = threading.Event()
+        loaded, over = self._loaded, self._over = threading.Event(), threading.Event()
         if self._closed:
             return
 
         def solve() -> None:
+            # A newly chosen solver may have to be compiled, which is no overrun. If that fails,
+            # planning fails in the same way, and reports it.
+            with suppress(Exception):
+                planning.warm_up(job.settings.solver)
+            loaded.set()
             results.append(planning.plan(job, over.is_set))
             over.set()
 
         self._solving = threading.Thread(target=solve, name="solver", daemon=True)
         self._solving.start()
+        loaded.wait()
         seconds = patience(job.settings)
         in_time = over.wait(seconds)
         over.set()

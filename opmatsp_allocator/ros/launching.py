@@ -11,6 +11,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from opmatsp_allocator.ros.processes import PACKAGE
 from opmatsp_allocator.ros.processes import shared_file as shared_file
+from opmatsp_allocator.solvers import SOLVER_NAMES
 
 
 def common_arguments(**defaults: str) -> list[DeclareLaunchArgument]:
@@ -19,12 +20,19 @@ def common_arguments(**defaults: str) -> list[DeclareLaunchArgument]:
         "namespace": ("", "The namespace of the allocator, its robots and their topics."),
         "params_file": (shared_file("config", "allocator.yaml"), "The nodes' ROS parameters."),
         "fleet_file": ("", "The YAML file that names the robots, stations, chargers and map."),
+        "solver": ("", "What plans each window. Empty: the params_file's solver, or auto."),
         "use_sim_time": ("false", "Whether to take the time from /clock."),
         "autostart": ("true", "Whether the allocator configures and activates itself."),
         "log_level": ("info", "debug, info, warn, error or fatal."),
     }
+    choices = {"solver": ["", *SOLVER_NAMES]}
     return [
-        DeclareLaunchArgument(name, default_value=defaults.get(name, value), description=meaning)
+        DeclareLaunchArgument(
+            name,
+            default_value=defaults.get(name, value),
+            description=meaning,
+            choices=choices.get(name),
+        )
         for name, (value, meaning) in arguments.items()
     ]
 
@@ -70,9 +78,10 @@ def allocator_node(**parameters: Any) -> OpaqueFunction:
 
     def node(context: Any) -> list[Node]:
         arguments = {"autostart": argument_value("autostart", bool)}
-        # Left empty, the argument must not hide a fleet file that the params_file names.
-        if LaunchConfiguration("fleet_file").perform(context):
-            arguments["fleet_file"] = argument_value("fleet_file")
+        # Left empty, an argument must not hide what the params_file says.
+        for name in ("fleet_file", "solver"):
+            if LaunchConfiguration(name).perform(context):
+                arguments[name] = argument_value(name)
         ending: dict[str, Any] = {"on_exit": end_launch}
         if IfCondition(LaunchConfiguration("use_respawn", default="false")).evaluate(context):
             ending = {"respawn": True, "respawn_delay": 1.0}

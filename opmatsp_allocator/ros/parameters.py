@@ -1,7 +1,9 @@
 """A dataclass of settings as a node's parameters, with descriptions and ranges."""
 
 from collections.abc import Callable
-from dataclasses import Field, field, fields, replace
+from contextlib import ExitStack
+from dataclasses import Field, dataclass, field, fields, replace
+from functools import partial
 from typing import Any, TypeVar
 
 from rcl_interfaces.msg import (
@@ -13,7 +15,7 @@ from rcl_interfaces.msg import (
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from opmatsp_allocator.errors import InputError
+from opmatsp_allocator.errors import AllocatorError, InputError
 
 SettingsType = TypeVar("SettingsType", bound=Any)
 
@@ -36,31 +38,52 @@ def declare_settings(
     """Declare a parameter for each field, and return their values.
 
     They are read-only unless there is an `on_change`. That gets the new settings whenever
-    parameters are set, and refuses them by raising an InputError.
+    parameters are set, and refuses them by raising an AllocatorError.
     """
-    known = {each.name: each for each in fields(sort)}
     values = {}
-    for name, each in known.items():
+    for each in fields(sort):
+        name = each.name
         default = list(each.default) if isinstance(each.default, tuple) else each.default
         declared = node.declare_parameter(name, default, _descriptor(each, on_change is None))
         values[name] = _checked(each, declared.value)
     settings = sort(**values)
-
-    def on_set(parameters: list[Parameter]) -> SetParametersResult:
-        nonlocal settings
-        try:
-            ours = (parameter for parameter in parameters if parameter.name in known)
-            changes = {each.name: _checked(known[each.name], each.value) for each in ours}
-            if changes and on_change:
-                changed = replace(settings, **changes)
-                on_change(changed)
-                settings = changed
-        except InputError as error:
-            return SetParametersResult(successful=False, reason=str(error))
-        return SetParametersResult(successful=True)
-
-    node.add_on_set_parameters_callback(on_set)
+    if on_change:
+        # One callback serves all of a node's settings, so that a request is taken whole or not.
+        groups = vars(node).setdefault("_setting_groups", [])
+        if not groups:
+            node.add_on_set_parameters_callback(partial(_set_all, groups))
+        groups.append(_Group(settings, on_change))
     return settings
+
+
+@dataclass
+class _Group:
+    settings: Any
+    on_change: Callable[[Any], None]
+
+    def changed(self, parameters: list[Parameter]) -> Any:
+        known = {each.name: each for each in fields(self.settings)}
+        ours = (parameter for parameter in parameters if parameter.name in known)
+        changes = {each.name: _checked(known[each.name], each.value) for each in ours}
+        return replace(self.settings, **changes) if changes else None
+
+    def take(self, settings: Any) -> None:
+        self.on_change(settings)
+        self.settings = settings
+
+
+def _set_all(groups: list[_Group], parameters: list[Parameter]) -> SetParametersResult:
+    try:
+        with ExitStack() as undo:
+            for group, new in [(group, group.changed(parameters)) for group in groups]:
+                if new is not None:
+                    old = group.settings
+                    group.take(new)
+                    undo.callback(group.take, old)
+            undo.pop_all()
+    except AllocatorError as error:
+        return SetParametersResult(successful=False, reason=str(error))
+    return SetParametersResult(successful=True)
 
 
 def fixed_changes(old: Any, new: Any) -> list[str]:

@@ -11,7 +11,7 @@ GaTemplate = Literal["ega", "sega", "sga", "studga", "awga", "nsga2", "nsga2_arc
 ILP_BACKENDS: tuple[IlpBackend, ...] = get_args(IlpBackend)
 GA_TEMPLATES: tuple[GaTemplate, ...] = get_args(GaTemplate)
 
-_POPULATIONS = range(4, 10_001)
+GA_POPULATIONS = range(4, 10_001)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,10 +41,10 @@ class GaOptions:
 
     def __post_init__(self) -> None:
         _check_choice("template", self.template, GA_TEMPLATES)
-        if not isinstance(self.population, Integral) or self.population not in _POPULATIONS:
+        if not isinstance(self.population, Integral) or self.population not in GA_POPULATIONS:
             raise InputError(
-                f"population must be a whole number from {_POPULATIONS[0]} to "
-                f"{_POPULATIONS[-1]}, not {self.population!r}"
+                f"population must be a whole number from {GA_POPULATIONS[0]} to "
+                f"{GA_POPULATIONS[-1]}, not {self.population!r}"
             )
         if not isinstance(self.seeding, bool):
             raise InputError(f"seeding must be True or False, not {self.seeding!r}")

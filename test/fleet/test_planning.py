@@ -80,6 +80,17 @@ def test_the_planner_gives_up_on_a_solver_that_hangs_and_uses_it_again_later(mon
     assert results.empty()
 
 
+def test_loading_a_solver_is_no_overrun(monkeypatch, job):
+    steps, results = [], queue.Queue()
+    monkeypatch.setattr(planning, "warm_up", lambda solver: steps.append(f"loaded {solver}"))
+    monkeypatch.setattr(worker, "patience", lambda settings: steps.append("clock started") or 120)
+    planner = worker.BackgroundPlanner(results.put)
+    planner.start(job)
+    assert not results.get(timeout=120).report.fallback_reason
+    planner.close()
+    assert steps == ["loaded search", "clock started"]
+
+
 def test_closing_the_planner_interrupts_the_solver(monkeypatch, job):
     started, interrupted, results = threading.Event(), threading.Event(), queue.Queue()
 

@@ -19,8 +19,9 @@ def clock(monkeypatch):
     return clock
 
 
-def job_of(limit=1.0, tasks=1):
-    return Job(1, 0.0, Settings(time_limit=limit), None, (), ((None,) * tasks,), {}, {})
+def job_of(limit=1.0, tasks=1, solver="auto"):
+    settings = Settings(time_limit=limit, solver=solver)
+    return Job(1, 0.0, settings, None, (), ((None,) * tasks,), {}, {})
 
 
 def window(pace, clock, before=0.0, after=0.0, **job):
@@ -45,6 +46,13 @@ def test_slow_publishing_comes_off_the_solvers_time_until_it_has_passed(clock):
     assert window(pace, clock, 0.1, 0.3)[1] == pytest.approx(1.0 + pacing.GRACE_SECONDS)
     seconds = [window(pace, clock)[0] for _ in range(pacing.REMEMBERED_WINDOWS + 1)]
     assert (seconds[0] < 0.8, seconds[-1]) == (True, 1.0)
+
+
+def test_the_wait_for_a_newly_chosen_solver_comes_off_no_later_window(clock):
+    pace = pacing.Pacing()
+    window(pace, clock)
+    window(pace, clock, after=9.0, solver="ga")
+    assert window(pace, clock, solver="ga")[0] == 1.0
 
 
 def test_large_windows_leave_time_to_publish_until_they_have_been_timed(clock):

@@ -22,6 +22,8 @@ class Pacing:
 
     def __init__(self) -> None:
         self._job: Job | None = None
+        self._solver = ""
+        self._loading = False
         self._closed_at = self._due_at = self._swept_at = time.perf_counter()
         self._overruns: deque[float] = deque(maxlen=REMEMBERED_WINDOWS)
         self._sizes: deque[int] = deque(maxlen=REMEMBERED_WINDOWS)
@@ -33,6 +35,9 @@ class Pacing:
         timed = sum(2 * size >= tasks for size in self._sizes) >= ENOUGH_WINDOWS
         needed = max([0.0 if timed else SECONDS_FOR_A_TASK * tasks, *self._overruns])
         self._sizes.append(tasks)
+        # The first window of a newly chosen solver waits for it to load, and the next will not.
+        self._loading = self._solver not in ("", job.settings.solver)
+        self._solver = job.settings.solver
         left = closed_at + limit + GRACE_SECONDS - needed - now
         seconds = min(limit, max(left, LEAST_SHARE * limit, 0.001))
         self._job, self._closed_at, self._due_at = job, closed_at, now + seconds
@@ -45,7 +50,8 @@ class Pacing:
     def end(self) -> float:
         """The sequences are out. Returns the seconds since their window closed."""
         now, self._job = time.perf_counter(), None
-        self._overruns.append(now - self._due_at)
+        if not self._loading:
+            self._overruns.append(now - self._due_at)
         return now - self._closed_at
 
     def sweep(self) -> None:

@@ -22,6 +22,7 @@ from opmatsp_allocator.fleet.journal import Journal
 from opmatsp_allocator.fleet.messages import TaskRequest
 from opmatsp_allocator.fleet.planning import warm_up
 from opmatsp_allocator.fleet.settings import MAX_ID_LENGTH, Settings
+from opmatsp_allocator.fleet.solver_choice import check_installed
 from opmatsp_allocator.fleet.worker import BackgroundPlanner
 from opmatsp_allocator.model.entities import Point
 from opmatsp_allocator.ros.allocator.map_source import MapSource
@@ -53,6 +54,7 @@ class Zone:
         fleet = _fleet(options)
         if settings.simple and not (fleet.robots and options.pose_source != "none"):
             raise InputError("simple mode needs a pose_source, and robots or a fleet_file")
+        check_installed(settings)
         self._journal_path = _journal_path(options, node.get_namespace())
         with ExitStack() as opened:
             journal = None
@@ -85,6 +87,7 @@ class Zone:
         )
 
     def configure(self, settings: Settings) -> None:
+        check_installed(settings)
         self.dispatcher.configure(settings, self.now)
         self.settings = settings
 
