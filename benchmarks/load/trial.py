@@ -2,7 +2,6 @@
 
 import gc
 import os
-import sys
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -54,7 +53,7 @@ class Trial:
         parameters = {"robots": self.load.robot_ids, "journal": self.folder / f"{name}.sqlite3"}
         command = program_command("allocator", parameters)
         if self.peer:
-            command[:1] = [sys.executable, "-m", "benchmarks.load.default_executor"]
+            command[:1] = ["env", "OPMATSP_EVENTS_EXECUTOR=0", command[0]]
         context = rclpy.Context()
         context.init([], initialize_logging=False)
         stack.callback(context.try_shutdown)

@@ -18,14 +18,22 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 from rclpy.timer import Timer
 
-from opmatsp_allocator.errors import AllocatorError
+from opmatsp_allocator.errors import AllocatorError, InputError
 
 # `ros2 launch` waits five seconds for a node to end.
-_WIND_DOWN_SECONDS = 4.0
+WIND_DOWN_SECONDS = 4.0
 
 
 def make_executor(context: Context | None = None) -> Executor:
-    """The events executor where ROS 2 has one: the default slows down with each subscription."""
+    """The events executor where ROS 2 has one: the default slows down with each subscription.
+
+    That executor is experimental, so OPMATSP_EVENTS_EXECUTOR=0 turns it off.
+    """
+    choice = os.environ.get("OPMATSP_EVENTS_EXECUTOR") or "1"
+    if choice not in ("0", "1"):
+        raise InputError(f"OPMATSP_EVENTS_EXECUTOR must be 0 or 1, not {choice!r}")
+    if choice == "0":
+        return SingleThreadedExecutor(context=context)
     try:
         from rclpy.experimental import EventsExecutor
     except ImportError:
@@ -78,6 +86,7 @@ def run_node(make_node: Callable[[], Node]) -> int:
     Returns the process's exit status. A bad parameter or file ends it with 1 and no traceback.
     """
     node: Node | None = None
+    executor: Executor | None = None
     signalled = False
 
     def stop(_number: int, _frame: Any) -> None:
@@ -90,8 +99,8 @@ def run_node(make_node: Callable[[], Node]) -> int:
 
     # rclpy's own handlers would end the context before the node has cleaned up.
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-    executor = make_executor()
     try:
+        executor = make_executor()
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, stop)
         node = make_node()
@@ -100,7 +109,7 @@ def run_node(make_node: Callable[[], Node]) -> int:
             executor, node, lambda: signalled or getattr(node, "exit_code", None) is not None
         )
         if wind_down := getattr(node, "wind_down", None):
-            deadline = time.monotonic() + _WIND_DOWN_SECONDS
+            deadline = time.monotonic() + WIND_DOWN_SECONDS
             spin_until(executor, node, lambda: wind_down() or time.monotonic() > deadline, 0.02)
     except KeyboardInterrupt:
         pass
@@ -111,7 +120,8 @@ def run_node(make_node: Callable[[], Node]) -> int:
         # Ctrl-C under `ros2 launch` arrives twice, and the second must not cut the end short.
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, signal.SIG_IGN)
-        executor.shutdown()
+        if executor is not None:
+            executor.shutdown()
         if node is not None:
             node.destroy_node()
         rclpy.shutdown()
