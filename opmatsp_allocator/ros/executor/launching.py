@@ -1,5 +1,6 @@
 """How launch files start the executors and RViz."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,7 +10,12 @@ from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
-from opmatsp_allocator.ros.launching import argument_value, package_node, shared_file
+from opmatsp_allocator.ros.launching import argument_value, shared_file
+from opmatsp_allocator.ros.processes import PACKAGE
+
+# A Python process uses one core, so a large fleet gets several.
+ROBOTS_PER_PROCESS = 20
+MAX_PROCESSES = 8
 
 
 def absolute_name(*parts: str) -> str:
@@ -20,16 +26,27 @@ def absolute_name(*parts: str) -> str:
 def executor_nodes(
     zone: str, robot_ids: Iterable[str], *, respawn: bool = False, **parameters: Any
 ) -> list[Node]:
-    """An executor in each robot's namespace, below the allocator's namespace `zone`."""
+    """An executor in each robot's namespace, below the allocator's namespace `zone`.
+
+    They share a few processes, since DDS may find only 32 on a host. An empty id stands for a
+    robot with no namespace of its own. `parameters` override the params_file.
+    """
+    namespaces = [absolute_name(zone, robot) for robot in robot_ids]
+    count = min(math.ceil(len(namespaces) / ROBOTS_PER_PROCESS), MAX_PROCESSES)
+    overrides = {"use_sim_time": argument_value("use_sim_time", bool), **parameters}
     return [
-        package_node(
-            "nav2_executor",
-            namespace=absolute_name(zone, robot),
-            parameters=parameters,
+        # It has no name, so that launch gives the overrides to every node in the process.
+        Node(
+            package=PACKAGE,
+            executable="nav2_executors",
+            arguments=[*["--respawn"] * respawn, *namespaces[index::count]],
+            parameters=[LaunchConfiguration("params_file"), overrides],
+            ros_arguments=["--log-level", LaunchConfiguration("log_level")],
+            output="screen",
             respawn=respawn,
             respawn_delay=1.0,
         )
-        for robot in robot_ids
+        for index in range(count)
     ]
 
 
