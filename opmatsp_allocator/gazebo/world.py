@@ -41,6 +41,18 @@ def write_world(layout: Layout, fleet: Fleet, templates: Path, path: Path) -> No
     document.write(path, encoding="utf-8", xml_declaration=True)
 
 
+def server_command(world_file: Path, *, headless: bool) -> list[str]:
+    """The command that runs a world, without a window. If `headless`, lidars need no display."""
+    return [
+        "gz",
+        "sim",
+        "-s",
+        "-r",
+        *(["--headless-rendering"] if headless else []),
+        str(world_file),
+    ]
+
+
 def lidar_offset(templates: Path) -> list[float]:
     """Where the model has its lidar, as x, y and z from base_link."""
     pose = ElementTree.parse(templates / "agv.sdf").findtext(".//link[@name='lidar_link']/pose", "")

@@ -43,12 +43,10 @@ def scene(tmp_path_factory):
 @pytest.fixture(scope="module")
 def check_sdf():
     """Gives what SDFormat's own checker says of a file."""
-    for tool in filter(shutil.which, ("gz", "ign")):
-        if "sdf" in subprocess.run([tool, "--commands"], capture_output=True, text=True).stdout:
-            return lambda path: subprocess.run(
-                [tool, "sdf", "-k", path], capture_output=True, text=True
-            )
-    pytest.skip("needs `gz sdf` or `ign sdf` (Debian: libsdformat-dev ignition-tools)")
+    commands = shutil.which("gz") and subprocess.run(["gz", "--commands"], capture_output=True)
+    if not commands or b"sdf" not in commands.stdout.split():
+        pytest.skip("needs Gazebo's `gz sdf` on PATH")
+    return lambda path: subprocess.run(["gz", "sdf", "-k", path], capture_output=True, text=True)
 
 
 def test_the_world_and_the_model_are_valid_sdf(scene, check_sdf):
