@@ -4,7 +4,7 @@ export PYTHON ?= python3
 .PHONY: demo test lint clean faults load bench paper
 
 demo:
-	@scripts/run python -m opmatsp_allocator.ros.demo
+	@scripts/run $(if $(filter ga,$(SOLVER)),--ga) python -m opmatsp_allocator.ros.demo $(if $(SOLVER),--solver $(SOLVER))
 
 test:
 	@scripts/run --dev python -m pytest $(TESTS)

@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from opmatsp_allocator.workspace import use_workspace_venv
+
 if TYPE_CHECKING:
     from opmatsp_allocator.errors import AllocatorError as AllocatorError
     from opmatsp_allocator.errors import InfeasibleError as InfeasibleError
@@ -21,6 +23,8 @@ if TYPE_CHECKING:
     from opmatsp_allocator.solvers.options import IlpOptions as IlpOptions
 
 __version__ = "0.1.0"
+
+use_workspace_venv()
 
 # Imported on first use, so that `--help` and the robots' nodes never wait for Numba.
 _HOME_OF = {

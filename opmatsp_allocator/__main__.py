@@ -1,6 +1,13 @@
-"""`python -m opmatsp_allocator` is the `opmatsp` command."""
+"""The `opmatsp` command, also as `python -m opmatsp_allocator`."""
 
-from opmatsp_allocator.cli.main import main
+import sys
+
+from opmatsp_allocator.dependencies import run_program
+
+
+def main() -> None:
+    sys.exit(run_program("cli.main"))
+
 
 if __name__ == "__main__":
     main()

@@ -99,12 +99,14 @@ class Environment:
         self.workspace = self.folder / "colcon"
         self.log = self.folder / "setup.log"
 
-    def prepare(self, dev):
+    def prepare(self, dev, ga=False):
         # A virtual environment cannot move, nor change its interpreter.
         base = digest(sys.version, str(ROOT), str(self.ros), WHEELS)
         project = digest(base, ROOT / "pyproject.toml")
         self.step("base", base, "Making " + self.folder.name, self.create)
         self.step("package", project, "Installing the Python dependencies", self.install_package)
+        if ga:
+            self.step("ga", project, "Installing geatpy", self.install_geatpy)
         if dev:
             tools = digest(project, DEV_TOOLS)
             self.step("dev", tools, "Installing the test tools", self.install_dev_tools)
@@ -142,7 +144,11 @@ class Environment:
             self.pip("colcon-common-extensions")
 
     def install_package(self):
-        self.pip("-e", ROOT)
+        # Numba cannot be imported beside the coverage that comes with Ubuntu 24.04's colcon.
+        self.pip("-e", ROOT, *(["coverage>=7.6.1"] if self.ros else []))
+
+    def install_geatpy(self):
+        self.pip("-e", f"{ROOT}[ga]")
 
     def install_dev_tools(self):
         # ROS 2's own pytest plugins use hooks that pytest 9 dropped.
@@ -226,7 +232,7 @@ def main():
         except BlockingIOError:
             print("Waiting for another set-up of this checkout ...", file=sys.stderr, flush=True)
             fcntl.flock(lock, fcntl.LOCK_EX)
-        environment.prepare(dev="--dev" in sys.argv[1:])
+        environment.prepare(dev="--dev" in sys.argv[1:], ga="--ga" in sys.argv[1:])
     print(environment.activation())
 
 

@@ -70,12 +70,12 @@ def test_a_sourced_ros_for_another_python_is_named(clone, tmp_path):
 
 
 def test_a_step_runs_again_only_when_its_inputs_change(clone, prepare):
-    def steps_run():
+    def steps_run(ga=False):
         environment, done = prepare.Environment(None), []
         environment.folder.mkdir(exist_ok=True)
-        for step in ("create", "install_package", "install_dev_tools", "build"):
+        for step in ("create", "install_package", "install_geatpy", "install_dev_tools", "build"):
             setattr(environment, step, lambda step=step: done.append(step))
-        environment.prepare(dev=True)
+        environment.prepare(dev=True, ga=ga)
         return done
 
     def append(name):
@@ -85,8 +85,21 @@ def test_a_step_runs_again_only_when_its_inputs_change(clone, prepare):
     assert steps_run() == ["create", "install_package", "install_dev_tools", "build"]
     append("config/allocator.yaml")
     assert steps_run() == []
+    assert [steps_run(ga=True), steps_run(ga=True)] == [["install_geatpy"], []]
     for name in ("opmatsp_interfaces/msg/Lease.msg", "launch/new.launch.py"):
         append(name)
         assert steps_run() == ["build"]
     append("pyproject.toml")
     assert steps_run() == ["install_package", "install_dev_tools"]
+
+
+@pytest.mark.parametrize(
+    ("solver", "before", "after"),
+    [("", "", ""), ("ilp", "", "--solver ilp"), ("ga", "--ga", "--solver ga")],
+)
+def test_make_demo_asks_for_what_its_solver_needs(solver, before, after):
+    line = subprocess.check_output(
+        ["make", "-ns", "--no-print-directory", "demo", f"SOLVER={solver}"], cwd=ROOT, text=True
+    )
+    demo = "python -m opmatsp_allocator.ros.demo"
+    assert line.split() == f"scripts/run {before} {demo} {after}".split()

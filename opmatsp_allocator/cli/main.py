@@ -13,6 +13,7 @@ import click
 from opmatsp_allocator import __version__
 from opmatsp_allocator.cli.options import examples
 from opmatsp_allocator.cli.progress import WORKER
+from opmatsp_allocator.dependencies import DependencyError, require_solvers
 from opmatsp_allocator.errors import AllocatorError, InfeasibleError, InputError, SolverError
 
 # Each command's home, which is imported only when it is run, and its line in `opmatsp --help`.
@@ -29,6 +30,7 @@ COMMANDS = {
     "disable": ("opmatsp_allocator.cli.operate.orders:disable", "Take a robot out of service."),
     "enable": ("opmatsp_allocator.cli.operate.orders:enable", "Put a robot back in service."),
 }
+_SOLVING = ("solve", "compare", "simulate")
 
 INTERRUPTED = 130
 _EXIT_CODES = ((InputError, 2), (InfeasibleError, 3), (SolverError, 4), (AllocatorError, 1))
@@ -50,6 +52,8 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
+        if cmd_name in _SOLVING:
+            require_solvers()
         module, _, name = COMMANDS[cmd_name][0].partition(":")
         return getattr(import_module(module), name)
 
@@ -63,6 +67,8 @@ class _Commands(click.Group):
         logger.addHandler(notes)
         try:
             return super().invoke(ctx)
+        except DependencyError:
+            raise  # Saying it here would import the packages that are missing.
         except AllocatorError as error:
             _say("error", str(error))
             ctx.exit(next(code for kind, code in _EXIT_CODES if isinstance(error, kind)))

@@ -1,13 +1,17 @@
 """What all compiled kernels share."""
 
+import functools
+import logging
 import os
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar, cast
 
+import numba
 from numba import njit
 from numba.core.dispatcher import Dispatcher
 
+from opmatsp_allocator.dependencies import REQUIREMENTS, pip_command
 from opmatsp_allocator.model import Legs
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
@@ -34,16 +38,38 @@ def inner(function: _Function) -> _Function:
 
 
 def _compiled(function: Any, cache: bool = False, **options: Any) -> Any:
-    dispatcher: Any = njit(error_model="numpy", **options)(function)
+    compiler = njit(error_model="numpy", **options)
     sources = _sources_of(function)
-    # With no folder to write to, each process compiles for itself.
-    with suppress(RuntimeError, AttributeError, OSError):
-        if cache:
-            dispatcher.enable_caching()
-            # Numba watches only the kernel's own file, and would run old code after an update.
-            stamps = [(status.st_mtime, status.st_size) for status in map(os.stat, sources)]
-            dispatcher._cache._cache_file._source_stamp = stamps
-    return dispatcher
+    # Where caching fails, as with no folder to write to, each process compiles for itself.
+    with suppress(RuntimeError, OSError):
+        if cache and _cache_safely(dispatcher := compiler(function), sources):
+            return dispatcher
+    return compiler(function)
+
+
+def _cache_safely(dispatcher: Any, sources: list[str]) -> bool:
+    """Numba watches only the kernel's own file, and would run old code after an update.
+
+    The stamp that it compares is private. If that is gone, the dispatcher must not be used.
+    """
+    try:
+        dispatcher.enable_caching()
+        index = dispatcher._cache._cache_file
+        del index._source_stamp  # Setting it would succeed even if Numba no longer read it.
+    except AttributeError:
+        _warn_of_no_cache()
+        return False
+    index._source_stamp = [(status.st_mtime, status.st_size) for status in map(os.stat, sources)]
+    return True
+
+
+@functools.cache
+def _warn_of_no_cache() -> None:
+    logging.getLogger(__name__).warning(
+        "the cache of Numba %s cannot be used, so each start compiles the solvers; run: %s",
+        numba.__version__,
+        pip_command(REQUIREMENTS["numba"]),
+    )
 
 
 def _sources_of(function: Any) -> list[str]:
