@@ -174,15 +174,12 @@ def _anneal(
             if since <= first:
                 continue
             end = until
-        elif (
-            plan.sizes[b] - grown < aim.fewest
-            or max(plan.sizes[a] + grown, plan.sizes[b] - grown) > room
-            or slack
-            < (
-                _added_travel(aim, plan, a, first, end, b, since, until)
-                + _added_travel(aim, plan, b, since, until, a, first, end)
-            )
+        elif max(plan.sizes[a] + grown, plan.sizes[b] - grown) > room or slack < (
+            _added_travel(aim, plan, a, first, end, b, since, until)
+            + _added_travel(aim, plan, b, since, until, a, first, end)
         ):
+            continue
+        if a != b and plan.sizes[b] - grown < aim.fewest:
             continue
         plan.sizes[one] = plan.sizes[two] = 0
         _append(plan, one, a, 0, first)

@@ -49,6 +49,23 @@ def test_the_arguments_reach_the_allocator(ros, tmp_path):
     assert "process has finished cleanly" in allocator.output
 
 
+@pytest.mark.parametrize(("arguments", "solver"), [({}, "nearest"), ({"solver": "ilp"}, "ilp")])
+def test_the_solver_argument_overrides_the_file_only_when_given(ros, tmp_path, arguments, solver):
+    params = tmp_path / "params.yaml"
+    params.write_text("/**/allocator: {ros__parameters: {solver: nearest}}")
+    launch(ros, "allocator", params_file=params, **arguments)
+    [value] = ros.call(GetParameters, "allocator/get_parameters", names=["solver"]).values
+    assert value.string_value == solver
+
+
+@pytest.mark.parametrize("name", ["allocator", "demo", "fleet", "gazebo"])
+def test_every_launch_file_refuses_an_unknown_solver_before_it_starts_anything(ros, name):
+    refused = launch(ros, name, solver="best")
+    ros.wait_until(lambda: refused.returncode is not None)
+    assert refused.returncode == 1
+    assert "'ilp', 'ga'" in refused.output and "process started" not in refused.output
+
+
 def test_an_allocator_that_cannot_start_fails_the_launch(ros):
     allocator = launch(ros, "allocator", fleet_file="nowhere.yaml")
     ros.wait_until(lambda: allocator.returncode is not None)

@@ -123,6 +123,8 @@ def test_bad_parameter_values_are_refused_with_reasons(ros):
         ({"time_limit": "soon"}, "time_limit"),
         ({"window_count": 0}, "window_count"),
         ({"weight_sum_of_cost": 0.0, "weight_makespan": 0.0}, "both"),
+        ({"ga_mutation_rate": -0.5}, "from 0 to 1"),
+        ({"ga_population": 3}, "ga_population"),
         ({"mode": "simple"}, "unconfigured"),
         ({"time_limit": 2.0, "frame_id": "odom"}, "unconfigured"),
     ]:
@@ -131,6 +133,14 @@ def test_bad_parameter_values_are_refused_with_reasons(ros):
         assert words in result.reason
     assert node.get_parameter("time_limit").value == 0.05
     assert node.zone.settings.time_limit == 0.05
+
+
+def test_a_refused_request_changes_none_of_its_parameters(ros):
+    node = add_allocator(ros, autostart=False)
+    assert not set_parameters(ros, frame_id="odom", solver="best").successful
+    assert not set_parameters(ros, solver="nearest", connectivity=5).successful
+    assert go(ros, "configure")
+    assert (node.zone.frame_id, node.zone.settings.solver) == ("map", "auto")
 
 
 @pytest.mark.parametrize("jump", [-900.0, 900.0])

@@ -61,7 +61,9 @@ class Zone:
             if self._journal_path:
                 journal = Journal(self._journal_path)
                 opened.callback(journal.close)
-            node.get_logger().info("loading the solver; only its first start has to compile it")
+            node.get_logger().info(
+                f"loading the solver {settings.solver}; only its first start has to compile it"
+            )
             self.map = MapSource(node, options, fleet.map, self._warnings)
             opened.callback(self.map.close)
             warm_up(settings.solver)
