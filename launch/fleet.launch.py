@@ -1,8 +1,9 @@
 """The allocator and an executor for each robot of a fleet file, beside your own Nav2 stacks."""
 
-from launch.actions import OpaqueFunction
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
+from launch_ros.parameter_descriptions import ParameterValue
 
 from launch import LaunchDescription
 from opmatsp_allocator.errors import InputError
@@ -16,7 +17,7 @@ from opmatsp_allocator.ros.launching import (
 )
 
 
-def executors(context):
+def nodes(context):
     fleet_file = LaunchConfiguration("fleet_file").perform(context)
     if not fleet_file:
         raise InputError("name the robots in a fleet file, and pass it as fleet_file:=PATH")
@@ -25,7 +26,19 @@ def executors(context):
         raise InputError(f"{fleet_file} names no robot")
     zone = LaunchConfiguration("namespace").perform(context)
     respawn = IfCondition(LaunchConfiguration("use_respawn")).evaluate(context)
-    return executor_nodes(zone, robot_ids, respawn=respawn, fleet_file=argument_value("fleet_file"))
+    executors = {"respawn": respawn, "fleet_file": argument_value("fleet_file")}
+    if IfCondition(LaunchConfiguration("robot_namespaces")).evaluate(context):
+        return [*executor_nodes(zone, robot_ids, **executors), allocator_node()]
+    if len(robot_ids) > 1:
+        raise InputError(
+            f"robot_namespaces:=false is for one robot, but {fleet_file} names {len(robot_ids)}"
+        )
+    # Left to itself, launch would read an id such as `on` as a boolean.
+    robot_id = ParameterValue(robot_ids[0], value_type=str)
+    return [
+        *executor_nodes(zone, [""], robot_id=robot_id, **executors),
+        allocator_node(robot_namespaces=False),
+    ]
 
 
 def generate_launch_description():
@@ -33,8 +46,12 @@ def generate_launch_description():
         [
             *common_arguments(),
             respawn_argument(),
-            OpaqueFunction(function=executors),
-            allocator_node(),
+            DeclareLaunchArgument(
+                "robot_namespaces",
+                default_value="true",
+                description="false for one robot whose Nav2 has no namespace of its own.",
+            ),
+            OpaqueFunction(function=nodes),
             *rviz_actions(),
         ]
     )

@@ -1,4 +1,4 @@
-"""Makes nav2_msgs importable for tests: the installed one, or else a minimal one built here."""
+"""Gives tests nav2_msgs and tf2_msgs: the installed package, or else a minimal one built here."""
 
 import ctypes
 import hashlib
@@ -9,21 +9,29 @@ import sys
 from importlib.util import find_spec
 from pathlib import Path
 
-SOURCE = Path(__file__).parent / "minimal_nav2_msgs"
+# Remappings that make simulated_nav2's agv1 a stack with no namespace.
+_ACTION = (
+    f"navigate_to_pose/_action/{part}"
+    for part in ("send_goal", "get_result", "cancel_goal", "status")
+)
+WITHOUT_NAMESPACE = {
+    f"/agv1/{name}": f"/{name}" for name in ("amcl_pose", "bt_navigator/get_state", *_ACTION)
+}
 
 
-def provide_nav2_msgs(cache, monkeypatch):
-    """Afterwards this process and its children can import nav2_msgs."""
-    if find_spec("nav2_msgs"):
+def provide_messages(package, cache, monkeypatch):
+    """Afterwards this process and its children can import the package."""
+    if find_spec(package):
         return
-    definition = [path.read_bytes() for path in sorted(SOURCE.rglob("*.*"))]
+    source = Path(__file__).parent / f"minimal_{package}"
+    definition = [path.read_bytes() for path in sorted(source.rglob("*.*"))]
     key = hashlib.sha256(repr((definition, sys.version, sys.prefix)).encode()).hexdigest()[:12]
-    folder = cache.mkdir(f"nav2_msgs-{key}")
+    folder = cache.mkdir(f"{package}-{key}")
     prefix = folder / "install"
     if not (folder / "complete").exists():
-        _build(folder / "build", prefix)
+        _build(source, folder / "build", prefix)
         (folder / "complete").touch()
-    modules = next(prefix.glob("**/nav2_msgs/__init__.py")).parents[1]
+    modules = next(prefix.glob(f"**/{package}/__init__.py")).parents[1]
     for name, path in [
         ("PYTHONPATH", modules),
         ("LD_LIBRARY_PATH", prefix / "lib"),
@@ -37,7 +45,7 @@ def provide_nav2_msgs(cache, monkeypatch):
         ctypes.CDLL(str(library))
 
 
-def _build(build, prefix):
+def _build(source, build, prefix):
     settings = {
         "CMAKE_INSTALL_PREFIX": prefix,
         "CMAKE_INSTALL_RPATH": prefix / "lib",
@@ -45,7 +53,7 @@ def _build(build, prefix):
         "Python3_EXECUTABLE": sys.executable,
     }
     for arguments in (
-        ["-S", SOURCE, "-B", build, *(f"-D{name}={value}" for name, value in settings.items())],
+        ["-S", source, "-B", build, *(f"-D{name}={value}" for name, value in settings.items())],
         ["--build", build, "--target", "install", "--parallel", str(os.cpu_count() or 1)],
     ):
         done = subprocess.run(["cmake", *arguments], capture_output=True, text=True)

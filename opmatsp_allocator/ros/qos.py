@@ -35,6 +35,12 @@ NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 STREAM = QoSProfile(depth=10)
 """ROS's default, for a publisher. It matches every subscription that asks for no history."""
 
+TF = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
+"""For /tf, on which many publishers take turns."""
+
+TF_STATIC = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+"""For /tf_static, with room for the latched message of each publisher."""
+
 
 class TolerantSubscription:
     """Keeps to `qos` with the publishers that offer it, and hears the others too.

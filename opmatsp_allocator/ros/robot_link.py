@@ -13,6 +13,7 @@ from opmatsp_allocator.fleet.record import Record, RecordFile, StorageError
 from opmatsp_allocator.fleet.settings import RobotProfile
 from opmatsp_allocator.ros import qos
 from opmatsp_allocator.ros.conversions import from_message, to_message
+from opmatsp_allocator.ros.discovery import likely_cause
 from opmatsp_allocator.ros.running import seconds_now
 from opmatsp_allocator.ros.warnings import Warnings
 from opmatsp_interfaces import msg
@@ -31,6 +32,8 @@ class FleetTopics:
     def __init__(self, node: Node, allocator_namespace: str = "", frame_id: str = "map") -> None:
         self.node, self.frame_id = node, frame_id
         self.warnings = Warnings(node)
+        self.leased = False
+        """Whether a lease has ever come, which is the allocator's answer to a heartbeat."""
         self._prefix = allocator_namespace and allocator_namespace.rstrip("/") + "/"
         self._states = node.create_publisher(
             msg.RobotState, self._prefix + "robot_states", qos.SAMPLES
@@ -53,6 +56,7 @@ class FleetTopics:
             on_news()
 
         def on_lease(message: msg.Lease) -> None:
+            self.leased = True
             agent.on_lease(from_message(message), seconds_now(node))
             on_news()
 
@@ -66,6 +70,14 @@ class FleetTopics:
             self._reports.publish(to_message(report))
         if output.state:
             self._states.publish(to_message(output.state, header=self.header()))
+
+    def explain_silence(self) -> str:
+        """Why no lease has come."""
+        topic = self._states.topic_name
+        cause = likely_cause(self.node, "allocator", topic.rpartition("/")[0] or "/")
+        if self._reports.get_subscription_count():
+            cause += " It must be active, in handover mode, and accept the robot."
+        return f"no allocator has answered the heartbeats on {topic}. {cause}"
 
     def header(self) -> Header:
         return Header(frame_id=self.frame_id, stamp=self.node.get_clock().now().to_msg())

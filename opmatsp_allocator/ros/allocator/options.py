@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.ros.parameters import setting
-from opmatsp_allocator.ros.pose_topics import POSE_TYPES
+from opmatsp_allocator.ros.pose_topics import POSE_SOURCES
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,7 +14,11 @@ class Options:
     robots: tuple[str, ...] = setting((), "Ids of robots, besides those of the fleet file.")
     frame_id: str = setting("map", "The frame of every place and pose.")
     pose_source: str = setting(
-        "pose", "The topic under each robot's name that gives its pose.", *POSE_TYPES, "none"
+        "pose", "The topic under each robot's name that gives its pose.", *POSE_SOURCES, "none"
+    )
+    base_frame: str = setting("base_link", "With pose_source tf, a robot's frame, less any prefix.")
+    robot_namespaces: bool = setting(
+        True, "False for one robot whose pose topics are not under its name."
     )
     map_file: str = setting("", "A Nav2 map's YAML file, in place of the fleet file's.")
     map_topic: str = setting("", "A topic to take the map from, in place of the fleet file's.")
@@ -30,5 +34,7 @@ class Options:
     def __post_init__(self) -> None:
         if self.connectivity not in (4, 8):
             raise InputError(f"connectivity must be 4 or 8, not {self.connectivity}")
+        if not self.base_frame.strip("/"):
+            raise InputError("base_frame cannot be empty")
         if self.map_file and self.map_topic:
             raise InputError("give map_file or map_topic, not both")

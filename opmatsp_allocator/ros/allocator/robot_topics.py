@@ -7,11 +7,14 @@ from geometry_msgs.msg import Pose
 from nav_msgs.msg import Path
 from rclpy.node import Node
 
+from opmatsp_allocator.errors import InputError
+from opmatsp_allocator.files.fleet_file import load_fleet
 from opmatsp_allocator.fleet.messages import Lease, TaskSequence
 from opmatsp_allocator.model.entities import Point
 from opmatsp_allocator.ros import qos, wire
 from opmatsp_allocator.ros.allocator.options import Options
 from opmatsp_allocator.ros.pose_topics import PoseSubscription
+from opmatsp_allocator.ros.tf_poses import TfListener, TfPose, require_tf2_msgs
 from opmatsp_allocator.ros.warnings import Warnings
 from opmatsp_interfaces import msg
 
@@ -22,7 +25,7 @@ GRAPH_QUESTIONS = 20
 
 
 class _Robot:
-    def __init__(self, node: Node, name: str, poses: PoseSubscription | None) -> None:
+    def __init__(self, node: Node, name: str, poses: PoseSubscription | TfPose | None) -> None:
         self.poses = poses
         self.sequences = node.create_publisher(
             msg.TaskSequence, f"{name}/task_sequence", qos.LATCHED
@@ -43,6 +46,10 @@ class RobotTopics:
         self._on_pose, self._warnings = on_pose, warnings
         self._robots: dict[str, _Robot] = {}
         self._unsent_paths: dict[str, tuple[wire.Header, tuple[Point, ...]]] = {}
+        self._transforms = TfListener(node)
+        self._sole_robot = "" if options.robot_namespaces else _sole_robot(options)
+        if options.pose_source == "tf":
+            require_tf2_msgs()
 
     def follow(self, robot_ids: Iterable[str]) -> None:
         """Have topics for these robots, and for no others."""
@@ -54,7 +61,7 @@ class RobotTopics:
         for name in list(self._robots)[:GRAPH_QUESTIONS]:
             robot = self._robots[name] = self._robots.pop(name)
             if robot.poses:
-                robot.poses.look_for_latched()
+                robot.poses.adapt()
 
     def send(self, sequences: Iterable[TaskSequence], leases: Iterable[Lease]) -> None:
         header = wire.Header(self._node.get_clock().now().nanoseconds, self._options.frame_id)
@@ -72,6 +79,11 @@ class RobotTopics:
         while self._unsent_paths and time.perf_counter() < deadline:
             self._send_path(next(iter(self._unsent_paths)))
 
+    def explain_pose(self, robot_id: str) -> str:
+        """Why a robot has no pose."""
+        poses = self._robot(robot_id).poses
+        return poses.explain() if poses else "its heartbeats have none, and pose_source is none"
+
     def close(self) -> None:
         self.follow(())
 
@@ -84,7 +96,7 @@ class RobotTopics:
             self._robots[name] = _Robot(self._node, name, self._poses(name))
         return self._robots[name]
 
-    def _poses(self, name: str) -> PoseSubscription | None:
+    def _poses(self, name: str) -> PoseSubscription | TfPose | None:
         source, frame_id = self._options.pose_source, self._options.frame_id
         if source == "none":
             return None
@@ -92,7 +104,11 @@ class RobotTopics:
         def on_pose(pose: Pose) -> None:
             self._on_pose(name, (pose.position.x, pose.position.y))
 
-        return PoseSubscription(self._node, name, source, frame_id, on_pose, self._warnings)
+        prefix = "" if name == self._sole_robot else name
+        if source == "tf":
+            base = self._options.base_frame
+            return TfPose(self._transforms, self._node, prefix, name, frame_id, base, on_pose)
+        return PoseSubscription(self._node, prefix, source, frame_id, on_pose, self._warnings)
 
     def _remove(self, name: str) -> None:
         robot = self._robots.pop(name)
@@ -101,3 +117,12 @@ class RobotTopics:
             self._node.destroy_publisher(publisher)
         if robot.poses:
             robot.poses.destroy()
+
+
+def _sole_robot(options: Options) -> str:
+    names = set(options.robots)
+    if options.fleet_file:
+        names |= {robot.id for robot in load_fleet(options.fleet_file).robots}
+    if len(names) != 1:
+        raise InputError(f"robot_namespaces false is for one robot, but {len(names)} are named")
+    return names.pop()

@@ -13,11 +13,12 @@ import sys
 import time
 import traceback
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import wraps
 from typing import Any
 
-from rclpy.clock import ROSClock
+from rclpy.clock import Clock
 from rclpy.exceptions import InvalidNamespaceException, ParameterException
 from rclpy.node import Node
 from rclpy.time_source import CLOCK_TOPIC
@@ -27,6 +28,7 @@ from rclpy.validate_namespace import validate_namespace
 from opmatsp_allocator.errors import AllocatorError, InputError
 from opmatsp_allocator.ros.executor.node import Nav2Executor
 from opmatsp_allocator.ros.running import WIND_DOWN_SECONDS, wall_timer
+from opmatsp_allocator.ros.tf_poses import TfListener
 
 TICK_SECONDS = 0.05
 RESPAWN_SECONDS = 1.0
@@ -37,11 +39,12 @@ class HostedExecutor(Nav2Executor):
 
     def __init__(self, host: Node, **options: Any) -> None:
         self.failure = ""
-        self._host_clock: ROSClock | None = None
+        self._host_clock: Clock | None = None
         try:
             super().__init__(context=host.context, **options)
         except Exception:
-            if hasattr(self, "_type_description_service"):
+            # The node may be only half made.
+            with suppress(AttributeError):
                 Node.destroy_node(self)
             raise
         # A simulator sends /clock up to 1,000 times a second. Once for the process is enough.
@@ -51,17 +54,19 @@ class HostedExecutor(Nav2Executor):
             for subscription in [each for each in self.subscriptions if each.topic_name == topic]:
                 self.destroy_subscription(subscription)
 
-    def get_clock(self) -> ROSClock:
+    def get_clock(self) -> Clock:
         return self._host_clock or super().get_clock()
 
-    def create_timer(self, period: float, callback: Any, *more: Any, **options: Any) -> Any:
-        return super().create_timer(period, self._guarded(callback), *more, **options)
+    def create_timer(
+        self, timer_period_sec: float, callback: Any, *more: Any, **options: Any
+    ) -> Any:
+        return super().create_timer(timer_period_sec, self._guarded(callback), *more, **options)
 
     def create_subscription(
-        self, message_type: type, topic: str, callback: Any, *more: Any, **options: Any
+        self, msg_type: Any, topic: str, callback: Any, *more: Any, **options: Any
     ) -> Any:
         guarded = self._guarded(callback)
-        return super().create_subscription(message_type, topic, guarded, *more, **options)
+        return super().create_subscription(msg_type, topic, guarded, *more, **options)
 
     def wind_down(self) -> bool:
         # None means that this failed too, and then there is nothing to wait for.
@@ -110,7 +115,7 @@ class ExecutorHost(Node):
         name = f"nav2_executors_{os.getpid()}"
         super().__init__(name, cli_args=self._overrides, start_parameter_services=False, **options)
         self.exit_code: int | None = None
-        self._respawn = respawn
+        self._respawn, self._transforms = respawn, TfListener(self)
         self._slots = [_Slot(namespace) for namespace in dict.fromkeys(namespaces)]
         self._removed: list[HostedExecutor] = []
         self._ticker = wall_timer(self, TICK_SECONDS, self._tick)
@@ -146,16 +151,18 @@ class ExecutorHost(Node):
     def _start(self, slot: _Slot, now: float) -> None:
         arguments = [*self._overrides, "-r", f"__ns:={slot.namespace}"]
         try:
-            slot.node = HostedExecutor(self, cli_args=arguments)
+            slot.node = HostedExecutor(self, cli_args=arguments, transforms=self._transforms)
         except Exception as error:
             self._note_failure(slot, _described(error), now)
         else:
             slot.last_failure = ""
+            assert self.executor
             self.executor.add_node(slot.node)
 
     def _retire(self, slot: _Slot, node: HostedExecutor, now: float) -> None:
         slot.remove_by = slot.remove_by or now + WIND_DOWN_SECONDS
         if node.wind_down() or now > slot.remove_by:
+            assert self.executor
             self.executor.remove_node(node)
             self._removed.append(node)
             slot.node = slot.remove_by = None

@@ -9,6 +9,7 @@ from rclpy.node import Node
 from opmatsp_allocator.ros.executor.calls import Call
 
 ASK_PERIOD = 0.5
+NOT_UP = "Nav2 is not up"
 
 
 class Nav2State:
@@ -20,7 +21,7 @@ class Nav2State:
         self._timeout = timeout
         self._call: Call | None = None
         self._asked_at = -math.inf
-        self.fault = f"Nav2 is not up: no answer from {self._name}" if service else ""
+        self.fault = f"{NOT_UP}: no answer from {self._name}" if service else ""
         """Why Nav2 would take no goal, or nothing."""
         self.in_doubt = False
 
@@ -39,7 +40,7 @@ class Nav2State:
             active = state.id == State.PRIMARY_STATE_ACTIVE
             self.fault = "" if active else f"Nav2 is not active: its navigator is {state.label}"
         elif now >= self._asked_at + self._timeout:
-            self.fault = f"Nav2 is not up: no answer from {self._name}"
+            self.fault = f"{NOT_UP}: no answer from {self._name}"
         else:
             return
         self.in_doubt = False

@@ -10,7 +10,7 @@ from opmatsp_allocator.ros.executor import endings
 from opmatsp_allocator.ros.executor.calls import Outcome
 from opmatsp_allocator.ros.executor.endings import Ending, Policy
 from opmatsp_allocator.ros.executor.goals import GoalClient
-from opmatsp_allocator.ros.executor.nav2_state import Nav2State
+from opmatsp_allocator.ros.executor.nav2_state import NOT_UP, Nav2State
 from opmatsp_allocator.ros.executor.settings import ExecutorSettings
 
 OTHER_CLIENT = "another client's goal is driving the robot"
@@ -35,6 +35,8 @@ class Navigator:
         self._leg: _Leg | None = None
         self._was_up = self._connected = False
         self._connected_at = -math.inf
+        self.heard = False
+        """Whether Nav2 has ever answered, active or not."""
 
     def fault(self) -> str:
         """Why no goal can be sent now, if none can."""
@@ -63,6 +65,7 @@ class Navigator:
         if self._was_up and not up:
             self._goals.forget_other_clients()
         self._was_up = up
+        self.heard = self.heard or not self._nav2_fault().startswith(NOT_UP)
         if leg is None:
             return None
         if leg.sent and ending is None and not up:
@@ -80,7 +83,7 @@ class Navigator:
     def _nav2_fault(self) -> str:
         if self._state.fault or self._connected:
             return self._state.fault
-        return f"Nav2 is not up: nothing serves {self._goals.name}"
+        return f"{NOT_UP}: nothing serves {self._goals.name}"
 
     def _send_when_due(self, leg: _Leg, now: float) -> Outcome | None:
         waited = now - leg.send_at

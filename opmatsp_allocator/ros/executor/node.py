@@ -11,6 +11,7 @@ from opmatsp_allocator.files.fleet_file import ROBOT_ID_RULE, Pose, is_robot_id,
 from opmatsp_allocator.fleet.agent import Action, Step
 from opmatsp_allocator.fleet.record import RecordFile
 from opmatsp_allocator.fleet.settings import RobotProfile
+from opmatsp_allocator.ros.discovery import likely_cause
 from opmatsp_allocator.ros.executor.calls import Outcome
 from opmatsp_allocator.ros.executor.hooks import ServiceHook, TimedWait
 from opmatsp_allocator.ros.executor.navigator import Navigator
@@ -20,17 +21,20 @@ from opmatsp_allocator.ros.executor.settings import ExecutorSettings
 from opmatsp_allocator.ros.parameters import declare_settings
 from opmatsp_allocator.ros.robot_link import FleetTopics, RobotLink
 from opmatsp_allocator.ros.running import seconds_now, state_folder, wall_timer
+from opmatsp_allocator.ros.tf_poses import TfListener
+from opmatsp_allocator.ros.warnings import Reminder
 
 TICK_SECONDS = 0.05
 
 
 class Nav2Executor(Node):
-    def __init__(self, **options: Any) -> None:
+    """The executors of one process may share their `transforms`."""
+
+    def __init__(self, *, transforms: TfListener | None = None, **options: Any) -> None:
         super().__init__("nav2_executor", **options)
         settings = self._settings = declare_settings(self, ExecutorSettings)
         robot_id, zone = identity(self.get_namespace(), settings)
         profile, self._fixtures = _read_fleet(settings.fleet_file, robot_id)
-        self._sensors = Sensors(self, settings)
         self._navigator = Navigator(self, settings)
         services = {
             Action.LIFT: settings.lift_service,
@@ -48,14 +52,17 @@ class Nav2Executor(Node):
         self._leaving = False
         self._elapsed, self._clock_reading = 0.0, math.inf
         folder = Path(settings.record_folder or state_folder(zone)).expanduser()
+        self._topics = FleetTopics(self, zone, settings.frame_id)
         self._link = RobotLink(
-            FleetTopics(self, zone, settings.frame_id),
+            self._topics,
             profile,
             RecordFile(folder / f"{robot_id}.json"),
             self._on_step,
             heartbeat_period=settings.heartbeat_period,
             repeat_service=settings.repeat_station_work or not settings.station_service,
         )
+        self._sensors = Sensors(self, settings, robot_id, transforms or TfListener(self))
+        self._reminder = Reminder()
         self._update_agent()
         self._ticker = wall_timer(self, TICK_SECONDS, self._tick)
 
@@ -70,6 +77,7 @@ class Nav2Executor(Node):
     def destroy_node(self) -> None:
         """Nav2 would drive on without us, also after a crash."""
         self._navigator.stop(self._now())
+        self._sensors.pose_source.destroy()
         super().destroy_node()
 
     def _now(self) -> float:
@@ -90,6 +98,19 @@ class Nav2Executor(Node):
         if step and outcome:
             self._finish(step, outcome)
         self._link.poll()
+        if self._reminder.due():
+            self._warn_of_absences()
+
+    def _warn_of_absences(self) -> None:
+        warn = self.get_logger().warning
+        if not self._topics.leased:
+            warn(self._topics.explain_silence())
+        if not self._navigator.heard:
+            namespace = self.resolve_topic_name(self._settings.nav2_action).rpartition("/")[0]
+            cause = likely_cause(self, "bt_navigator", namespace or "/")
+            warn(f"{self._navigator.fault()}. {cause}")
+        if self._sensors.pose is None:
+            warn(f"the robot has no pose: {self._sensors.pose_source.explain()}")
 
     def _update_agent(self) -> None:
         faults = [self._navigator.fault(), *(hook.fault() for hook in self._hooks.values())]
@@ -126,6 +147,9 @@ def identity(namespace: str, settings: ExecutorSettings) -> tuple[str, str]:
     """The robot's id and the allocator's namespace. /zone/agv1 gives agv1 and /zone."""
     parent, _, last = namespace.rpartition("/")
     robot_id = settings.robot_id or last
+    if not robot_id and settings.fleet_file:
+        robots = load_fleet(settings.fleet_file).robots
+        robot_id = robots[0].id if len(robots) == 1 else ""
     if not is_robot_id(robot_id):
         raise InputError(
             f"{robot_id!r} is no robot's id: start the executor in its robot's namespace, or set "

@@ -12,6 +12,7 @@ from opmatsp_allocator.ros.executor.settings import ExecutorSettings
 from opmatsp_allocator.ros.pose_topics import PoseSubscription
 from opmatsp_allocator.ros.qos import NEWEST
 from opmatsp_allocator.ros.running import wall_timer
+from opmatsp_allocator.ros.tf_poses import TfListener, TfPose
 from opmatsp_allocator.ros.warnings import Warnings
 
 # Some drivers report a full battery as slightly more than 1.
@@ -19,12 +20,19 @@ HIGHEST_LEVEL = 1.05
 
 
 class Sensors:
-    def __init__(self, node: Node, settings: ExecutorSettings) -> None:
+    def __init__(
+        self, node: Node, settings: ExecutorSettings, robot_id: str, transforms: TfListener
+    ) -> None:
         self.pose: Pose | None = None
         self.battery = math.nan
         self._warnings = Warnings(node)
-        poses = PoseSubscription(node, "", settings.pose_source, settings.frame_id, self._on_pose)
-        wall_timer(node, 1.0, poses.look_for_latched)
+        source, frame_id, base = settings.pose_source, settings.frame_id, settings.base_frame
+        self.pose_source = (
+            TfPose(transforms, node, "", robot_id, frame_id, base, self._on_pose)
+            if source == "tf"
+            else PoseSubscription(node, "", source, frame_id, self._on_pose)
+        )
+        wall_timer(node, 1.0, self.pose_source.adapt)
         self._battery_topic = node.resolve_topic_name("battery_state")
         node.create_subscription(BatteryState, "battery_state", self._on_battery, NEWEST)
 

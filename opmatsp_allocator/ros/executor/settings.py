@@ -8,7 +8,7 @@ from rclpy.validate_full_topic_name import validate_full_topic_name
 
 from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.ros.parameters import setting
-from opmatsp_allocator.ros.pose_topics import POSE_TYPES
+from opmatsp_allocator.ros.pose_topics import POSE_SOURCES
 
 _HOOK = "The HandlePod or Trigger service that {}. Left empty, the executor waits for {}."
 _NAMES = (
@@ -24,7 +24,9 @@ _DAY = 86_400.0
 
 @dataclass(frozen=True, kw_only=True)
 class ExecutorSettings:
-    robot_id: str = setting("", "Left empty, the last part of the node's namespace.")
+    robot_id: str = setting(
+        "", "Left empty, the last part of the node's namespace, or the fleet file's only robot."
+    )
     allocator_namespace: str = setting(
         "", "Left empty, the node's namespace without the robot's id."
     )
@@ -33,7 +35,8 @@ class ExecutorSettings:
         "", "Where the robot's record is kept. Left empty, under the ROS home."
     )
     frame_id: str = setting("map", "The frame of goals and poses.")
-    pose_source: str = setting("amcl_pose", "The topic that has the robot's pose.", *POSE_TYPES)
+    pose_source: str = setting("amcl_pose", "The topic that has the robot's pose.", *POSE_SOURCES)
+    base_frame: str = setting("base_link", "With pose_source tf, the robot's frame.")
     heartbeat_period: float = setting(0.5, "Seconds between heartbeats.", 0.05, 60.0)
 
     nav2_action: str = setting("navigate_to_pose", "The NavigateToPose action.")
@@ -62,8 +65,9 @@ class ExecutorSettings:
     )
 
     def __post_init__(self) -> None:
-        if not self.nav2_action:
-            raise InputError("nav2_action cannot be empty")
+        for parameter in ("nav2_action", "base_frame"):
+            if not getattr(self, parameter).strip("/"):
+                raise InputError(f"{parameter} cannot be empty")
         for parameter in _NAMES:
             name = getattr(self, parameter)
             if parameter == "allocator_namespace":

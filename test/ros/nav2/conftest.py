@@ -1,11 +1,18 @@
 import pytest
-from nav2_support import provide_nav2_msgs
+from nav2_support import provide_messages
 
 
 @pytest.fixture(scope="session", autouse=True)
 def nav2_msgs(pytestconfig):
     with pytest.MonkeyPatch.context() as monkeypatch:
-        provide_nav2_msgs(pytestconfig.cache, monkeypatch)
+        provide_messages("nav2_msgs", pytestconfig.cache, monkeypatch)
+        yield
+
+
+@pytest.fixture(scope="session")
+def tf2_msgs(pytestconfig):
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        provide_messages("tf2_msgs", pytestconfig.cache, monkeypatch)
         yield
 
 
