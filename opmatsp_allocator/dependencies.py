@@ -4,8 +4,10 @@ Only the standard library is imported, and versions are read from the packages' 
 A program is never refused for a package that it does not use: a robot needs no Numba.
 """
 
+import os
 import re
 import shlex
+import signal
 import sys
 import traceback
 from collections.abc import Iterable
@@ -54,6 +56,10 @@ class DependencyError(AllocatorError):
 
 def run_program(module: str) -> int | None:
     """Call `main` of one of our modules, and return its exit status."""
+    if module.startswith("ros."):
+        # A launch that ends at once would bury its cause under the other nodes' tracebacks.
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda *_: os._exit(0))
     try:
         if module == "ros.allocator.node":
             require_solvers()

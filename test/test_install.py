@@ -115,6 +115,11 @@ def test_a_package_that_fails_to_import_is_named(run):
     assert line.startswith("error: click cannot be imported (built for another Python); run: ")
 
 
+def test_a_node_that_is_stopped_during_its_imports_ends_quietly(run):
+    (run.packages / "rclpy.py").write_text("import signal; signal.raise_signal(signal.SIGINT)")
+    assert run("simulated_agvs") == (0, [])
+
+
 def test_a_command_that_does_not_solve_needs_no_solver(run):
     assert run("opmatsp", "tasks", "--help", missing=["numba", "highspy"]) == (0, [])
 
