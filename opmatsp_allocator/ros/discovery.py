@@ -15,8 +15,13 @@ def likely_cause(node: Node, peer: str, namespace: str) -> str:
     text = f"No node {peer} is found in {namespace}"
     if namespaces:
         text += f", only in {listed(sorted(namespaces))}: check the namespace"
+    return f"{text}. {discovery_advice()}"
+
+
+def discovery_advice() -> str:
+    """What can hide a process that does run."""
     domain = os.environ.get("ROS_DOMAIN_ID") or "0"
-    text += f". If it runs there, check that it has ROS_DOMAIN_ID={domain} too."
+    text = f"If it runs there, check that it has ROS_DOMAIN_ID={domain} too."
     reach = os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE", "")
     if os.environ.get("ROS_LOCALHOST_ONLY") == "1":
         reach = "LOCALHOST"

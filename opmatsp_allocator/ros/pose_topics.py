@@ -11,6 +11,7 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 
 from opmatsp_allocator.ros import qos
+from opmatsp_allocator.ros.discovery import discovery_advice
 from opmatsp_allocator.ros.warnings import Warnings, listed
 
 POSE_TYPES = {"pose": PoseStamped, "amcl_pose": PoseWithCovarianceStamped, "odom": Odometry}
@@ -53,7 +54,7 @@ def published_instead(node: Node, prefix: str, listened_to: Collection[str]) -> 
             outside.append(f"{topic} ({usable[0]}; see robot_namespaces)")
     if near or outside:
         return f"Published instead: {listed(near + outside)}."
-    return f"No other pose is published in {own or '/'}: check the namespace and ROS_DOMAIN_ID."
+    return f"No other publisher of poses is found in {own or '/'}. {discovery_advice()}"
 
 
 class PoseSubscription:

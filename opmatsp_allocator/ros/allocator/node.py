@@ -10,6 +10,7 @@ from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackRet
 from opmatsp_allocator.errors import AllocatorError, InputError
 from opmatsp_allocator.fleet.settings import Settings
 from opmatsp_allocator.ros import qos
+from opmatsp_allocator.ros.allocator.absences import Absences
 from opmatsp_allocator.ros.allocator.options import Options
 from opmatsp_allocator.ros.allocator.outbox import Outbox
 from opmatsp_allocator.ros.allocator.overview import Overview
@@ -35,6 +36,7 @@ class AllocatorNode(LifecycleNode):
     def __init__(self, **node_options: Any) -> None:
         super().__init__("allocator", **node_options)
         self.zone: Zone | None = None
+        self._absences: Absences | None = None
         self._failure = ""
         self._settings: Settings = declare_settings(self, Settings, self._change_settings)
         self._options: Options = declare_settings(self, Options, self._change_options)
@@ -69,6 +71,7 @@ class AllocatorNode(LifecycleNode):
     def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
         assert self.zone
         self.zone.active = True
+        self._absences = self._absences or Absences(self, self.zone, self.zone._robots.explain_pose)
         self.get_logger().info(f"active: {self.zone.summary()}")
         return TransitionCallbackReturn.SUCCESS
 
@@ -89,7 +92,7 @@ class AllocatorNode(LifecycleNode):
         super().destroy_node()
 
     def _close(self) -> None:
-        zone, self.zone = self.zone, None
+        zone, self.zone, self._absences = self.zone, None, None
         if zone:
             zone.close()
 
@@ -120,6 +123,8 @@ class AllocatorNode(LifecycleNode):
     def _on_state(self, message: msg.RobotState) -> None:
         if self.zone:
             self.zone.on_state(message)
+        if self._absences:
+            self._absences.hear(message.robot_id)
 
     def _tick(self) -> None:
         if self.zone:
@@ -129,6 +134,8 @@ class AllocatorNode(LifecycleNode):
     def _upkeep(self) -> None:
         if self.zone:
             self.zone.upkeep()
+        if self._absences:
+            self._absences.remind()
         self._overview.publish(self.zone)
 
     def _survive_impossible_transitions(self) -> None:

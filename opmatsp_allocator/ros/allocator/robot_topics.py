@@ -82,7 +82,7 @@ class RobotTopics:
     def explain_pose(self, robot_id: str) -> str:
         """Why a robot has no pose."""
         poses = self._robot(robot_id).poses
-        return poses.explain() if poses else "its heartbeats have none, and pose_source is none"
+        return poses.explain() if poses else "its heartbeats have none; see its executor's log"
 
     def close(self) -> None:
         self.follow(())
