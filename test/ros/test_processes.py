@@ -7,8 +7,10 @@ from pathlib import Path
 
 import pytest
 from allocator_support import pick, submit, tasks, write_fleet
+from rclpy.executors import SingleThreadedExecutor
 
 from opmatsp_allocator.ros.processes import shared_file
+from opmatsp_allocator.ros.running import make_executor
 from opmatsp_allocator.ros.step_log import executions, read_steps
 from opmatsp_interfaces.msg import Reply, TaskStatus
 
@@ -93,6 +95,16 @@ def test_a_bad_parameter_gets_one_line(ros, parameters, words):
     assert agvs.output.startswith("error: ")
     assert agvs.output.count("\n") == 1
     assert words in agvs.output
+
+
+def test_the_events_executor_can_be_turned_off(ros, monkeypatch):
+    monkeypatch.setenv("OPMATSP_EVENTS_EXECUTOR", "0")
+    executor = make_executor(ros.context)
+    executor.shutdown()
+    assert type(executor) is SingleThreadedExecutor
+    ros.environment["OPMATSP_EVENTS_EXECUTOR"] = "off"
+    refusal = "error: OPMATSP_EVENTS_EXECUTOR must be 0 or 1, not 'off'"
+    assert finish(ros, ros.start("simulated_agvs")) == (1, refusal)
 
 
 def test_fifty_agvs_finish_the_500_kiva_tasks(ros, public_data, tmp_path):
