@@ -9,7 +9,9 @@
     # The robots. In handover mode a heartbeat is enough to join.
     # fleet_file: ""              # robots, stations, chargers and map; see demo/fleet.yaml
     # robots: []                  # or just their ids, as in [agv1, agv2]
-    # pose_source: pose           # <robot>/pose, amcl_pose, odom, or none
+    # pose_source: pose           # <robot>/pose, amcl_pose, odom, tf, or none
+    # base_frame: base_link       # with tf
+    # robot_namespaces: true      # false for one robot whose topics are not under its name
     # frame_id: map
     # robot_speed: 1.0            # m/s, for robots that name none
     # lift_time: 0.0              # s
