@@ -17,6 +17,7 @@ from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.gazebo.scene import write_scene
 from opmatsp_allocator.gazebo.world import AGV_RADIUS
 from opmatsp_allocator.ros import nav2_launching as nav2
+from opmatsp_allocator.ros.distro import require_jazzy
 from opmatsp_allocator.ros.executor.launching import executor_nodes, rviz_actions
 from opmatsp_allocator.ros.launching import (
     allocator_node,
@@ -72,7 +73,7 @@ def simulation(context, zone, scene):
     if simulator == "loopback":
         nav2.require_packages("simulator:=loopback", *nav2.NAV2_PACKAGES, "nav2_loopback_sim")
         return [*nav2.nav2_stacks(zone, scene), *nav2.loopback_simulators(zone, scene)]
-    nav2.require_packages("Gazebo", *nav2.NAV2_PACKAGES, "ros_gz_sim", "ros_gz_bridge")
+    nav2.require_packages("Gazebo", *nav2.NAV2_PACKAGES, "ros_gz_bridge")
     gazebo = nav2.gazebo(zone, scene, headless=is_set(context, "headless"))
     return [*gazebo, *nav2.nav2_stacks(zone, scene)]
 
@@ -81,11 +82,14 @@ def tasks(context, scene):
     if value(context, "tasks_file") == "none":
         return []
     parameters = {"tasks_file": value(context, "tasks_file"), "fleet_file": str(scene.fleet_file)}
-    on_exit = end_launch if is_set(context, "exit_when_done") else None
-    return [package_node("demo_tasks", parameters=parameters, on_exit=on_exit)]
+    if not is_set(context, "exit_when_done"):
+        return [package_node("demo_tasks", parameters=parameters)]
+    parameters["wait_for_operator"] = False
+    return [package_node("demo_tasks", parameters=parameters, on_exit=end_launch)]
 
 
 def warehouse(context):
+    require_jazzy("gazebo.launch.py")
     # Each run starts the robots afresh, so it must not find an earlier run's journal and records.
     folder = Path(tempfile.mkdtemp(prefix="opmatsp-warehouse-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)

@@ -50,6 +50,17 @@
       inflation_cost_scaling_factor: 3.0  # as the local costmap's cost_scaling_factor
       transform_tolerance: 0.5
 
+/**/behavior_server:
+  ros__parameters:
+    behavior_plugins: [backup]
+    backup:
+      plugin: nav2_behaviors::BackUp
+    local_frame: map
+    transform_tolerance: 0.5
+    # No look ahead: the lidar sees nothing behind, and in a standoff the check would refuse the
+    # pose that the robot already has.
+    simulate_ahead_time: 0.0
+
 /**/global_costmap/global_costmap:
   ros__parameters:
     global_frame: map

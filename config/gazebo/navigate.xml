@@ -1,8 +1,9 @@
 <!--
   Follow a path that is replanned every second. What blocks a warehouse robot is nearly always
-  another robot, so the recovery is to wait, forget what was seen and try again.
+  another robot. So the recovery waits, forgets what was seen and tries again, and every second
+  time it first backs up, which parts two robots that stand nose to nose.
 -->
-<root BTCPP_format="4" main_tree_to_execute="Navigate">
+<root BTCPP_format="6" main_tree_to_execute="Navigate">
   <BehaviorTree ID="Navigate">
     <RecoveryNode number_of_retries="4">
       <PipelineSequence>
@@ -15,7 +16,12 @@
                     error_code_id="{follow_path_error_code}"/>
       </PipelineSequence>
       <Sequence>
-        <Sleep msec="2000"/>
+        <RoundRobin>
+          <Sleep msec="2000"/>
+          <ForceSuccess>
+            <BackUp backup_dist="0.4" backup_speed="0.2" time_allowance="4.0"/>
+          </ForceSuccess>
+        </RoundRobin>
         <ClearEntireCostmap service_name="local_costmap/clear_entirely_local_costmap"/>
         <ClearEntireCostmap service_name="global_costmap/clear_entirely_global_costmap"/>
       </Sequence>

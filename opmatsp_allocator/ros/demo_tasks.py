@@ -31,6 +31,7 @@ class Options:
     tasks_file: str = setting("", "The tasks, as JSON, YAML or CSV, with any release times.")
     fleet_file: str = setting("", "A fleet file, whose stations the tasks may name.")
     timeout: float = setting(600.0, "It gives up after so many seconds without news.", 0.1, 1e9)
+    wait_for_operator: bool = setting(True, "If false, it gives up when a task needs an operator.")
 
 
 class _Caller:
@@ -73,7 +74,7 @@ class DemoTasks(Node):
         self._total, self._done = len(self._unsent), 0
         self._left = dict.fromkeys(task.request.id for task in self._unsent)
         self._ended: set[str] = set()
-        self._timeout = options.timeout
+        self._options = options
         self._news_at = self._checked_at = time.monotonic()
         self._clock_was: float | None = None
         self._elapsed = 0.0
@@ -95,8 +96,8 @@ class DemoTasks(Node):
         self._send_due()
         if not self._left:
             self.exit_code = 0
-        elif time.monotonic() - self._news_at > self._timeout:
-            self._say(f"giving up after {self._timeout:g} s without news")
+        elif time.monotonic() - self._news_at > self._options.timeout:
+            self._say(f"giving up after {self._options.timeout:g} s without news")
             self.exit_code = 1
         elif time.monotonic() - self._checked_at > CHECK_SECONDS and self._ask.free:
             self._checked_at = time.monotonic()
@@ -148,6 +149,11 @@ class DemoTasks(Node):
             cause = task.reason or "no robot has reported it in this run"
             self._give_up(task_id, f"is {TaskState(task.state).name}: {cause}")
         self._ended = set(ended)
+        undecided = [task for task in response.tasks if task.state == TaskState.NEEDS_OPERATOR]
+        if undecided and not self._options.wait_for_operator:
+            # Other tasks may wait for its pod or its robot, so none is waited for.
+            self._say(f"giving up, as {undecided[0].task_id} needs an operator")
+            self.exit_code = 1
 
     def _on_window(self, report: msg.AllocationReport) -> None:
         quality = "optimal" if report.optimal else f"at most {report.gap:.1%} from the optimum"

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Literal, TypeVar, get_args
 
+from opmatsp_allocator.dependencies import pip_command
 from opmatsp_allocator.errors import InputError, SolverError
 
 IlpBackend = Literal["auto", "highs", "gurobi"]
@@ -65,10 +66,8 @@ def options_or_default(given: object, kind: type[_Options]) -> _Options:
 
 
 def missing_extra(user: str, extra: str, package: str, cause: ImportError) -> SolverError:
-    return SolverError(
-        f'{user} needs {package} ({cause}): run pip install "opmatsp-allocator[{extra}]", '
-        f"or pip install {package} for a colcon workspace"
-    )
+    needs = f"{user} needs {package}, of the extra `{extra}` ({cause})"
+    return SolverError(f"{needs}; run: {pip_command(package)}")
 
 
 def _check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:

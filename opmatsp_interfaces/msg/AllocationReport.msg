@@ -1,5 +1,5 @@
-# What one window's planning gave. Costs are those of the solver's plan, in seconds of work.
-# The published routes may differ from that plan: see weight_waiting and replan_gain.
+# What one window's planning gave. The costs and the gap are those of the published plan, and the
+# costs are in seconds of work.
 
 # Counts the windows.
 uint64 window

@@ -181,7 +181,7 @@ def test_without_geatpy_the_error_names_the_extra():
     program = "import sys; sys.modules['geatpy'] = None; import opmatsp_allocator.solvers.ga"
     ran = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert "SolverError" in ran.stderr
-    assert 'pip install "opmatsp-allocator[ga]"' in ran.stderr
+    assert "pip install geatpy-rs" in ran.stderr
 
 
 @pytest.mark.parametrize(

@@ -229,7 +229,7 @@ ilp.choose_backend("gurobi", 10)
 """
     ran = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert "SolverError" in ran.stderr
-    assert 'pip install "opmatsp-allocator[gurobi]"' in ran.stderr
+    assert "pip install gurobipy" in ran.stderr
 
 
 def test_a_model_too_large_to_build_is_refused():

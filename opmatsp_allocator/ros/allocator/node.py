@@ -71,7 +71,9 @@ class AllocatorNode(LifecycleNode):
     def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
         assert self.zone
         self.zone.active = True
-        self._absences = self._absences or Absences(self, self.zone, self.zone._robots.explain_pose)
+        self._absences = self._absences or Absences(
+            self, self.zone, self.zone.robot_topics.explain_pose
+        )
         self.get_logger().info(f"active: {self.zone.summary()}")
         return TransitionCallbackReturn.SUCCESS
 

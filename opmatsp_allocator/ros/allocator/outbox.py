@@ -1,5 +1,6 @@
 """The topics on which the allocator tells of its tasks and its windows."""
 
+import shlex
 from collections import deque
 from collections.abc import Iterable
 
@@ -23,10 +24,14 @@ class Outbox:
         self._reports = node.create_publisher(
             msg.AllocationReport, "allocation_report", qos.LATCHED_STREAM
         )
+        self._namespace = node.get_namespace().strip("/")
         self._waiting: deque[TaskStatus] = deque()
 
     def queue_statuses(self, statuses: Iterable[TaskStatus]) -> None:
-        self._waiting.extend(statuses)
+        for status in statuses:
+            self._waiting.append(status)
+            if status.state is TaskState.NEEDS_OPERATOR:
+                self._call_operator(status)
 
     def refuse(self, task_id: str, reason: str) -> None:
         """Answer a request that never reached the dispatcher."""
@@ -43,3 +48,13 @@ class Outbox:
     def report(self, report: AllocationReport, latency: float) -> None:
         self._reports.publish(to_message(report, latency=latency))
         self._logger.debug(str(report))
+
+    def _call_operator(self, status: TaskStatus) -> None:
+        zone = ["--namespace", self._namespace] if self._namespace else []
+        quoted = ["--"] if status.task_id.startswith("-") else []
+        command = shlex.join(["opmatsp", "resolve", *zone, *quoted, status.task_id, "retry"])
+        self._warnings.warn(
+            f"operator {status.task_id}",
+            f"task {status.task_id!r} needs an operator: {status.reason}. Put its pod back and "
+            f"run `{command}`, or give `done` or `fail` in place of `retry`.",
+        )

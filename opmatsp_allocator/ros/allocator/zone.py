@@ -68,9 +68,9 @@ class Zone:
             opened.callback(self.map.close)
             warm_up(settings.solver)
             self.dispatcher = DurableDispatcher(settings, fleet.site, self.map.distance, journal)
-            self._robots = RobotTopics(node, options, self._on_pose, self._warnings)
-            opened.callback(self._robots.close)
-            self._robots.follow(self.dispatcher.robot_ids)
+            self.robot_topics = RobotTopics(node, options, self._on_pose, self._warnings)
+            opened.callback(self.robot_topics.close)
+            self.robot_topics.follow(self.dispatcher.robot_ids)
             self._planner = BackgroundPlanner(self._deliver)
             opened.callback(self._planner.close)
             self._opened = opened.pop_all()
@@ -137,7 +137,7 @@ class Zone:
         while self._plans:
             self.dispatcher.on_plan(self._pacing.result_of(self._plans.popleft()), now)
         output = self.dispatcher.poll(now)
-        self._robots.send(output.sequences, output.leases)
+        self.robot_topics.send(output.sequences, output.leases)
         for report in output.allocations:
             self._outbox.report(report, self._pacing.end())
         if output.job:
@@ -147,7 +147,7 @@ class Zone:
             self._node.get_logger().warning(warning)
 
     def upkeep(self) -> None:
-        self._robots.follow(self.dispatcher.robot_ids)
+        self.robot_topics.follow(self.dispatcher.robot_ids)
         self.map.remind()
         self._pacing.sweep()
 

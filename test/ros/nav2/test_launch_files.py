@@ -27,12 +27,14 @@ NAV2_PROGRAMS = {
     "nav2_controller": "controller_server",
     "nav2_bt_navigator": "bt_navigator",
     "nav2_lifecycle_manager": "lifecycle_manager",
+    "nav2_behaviors": "behavior_server",
     "tf2_ros": "static_transform_publisher",
+    "rclcpp_components": "component_container_isolated",
 }
 SIMULATOR_PROGRAMS = {
     "builtin": {},
     "loopback": NAV2_PROGRAMS | {"nav2_loopback_sim": "loopback_simulator"},
-    "gazebo": NAV2_PROGRAMS | {"ros_gz_sim": "create", "ros_gz_bridge": "parameter_bridge"},
+    "gazebo": NAV2_PROGRAMS | {"ros_gz_bridge": "parameter_bridge"},
 }
 # One short task beside each of the first two robots.
 SHORT_TASKS = """
@@ -97,7 +99,7 @@ def test_the_fleet_launch_drives_nav2_stacks_in_its_namespace(ros, launch, tmp_p
     assert done() == {("west", "west"), ("east", "east")}
     assert {marker.text for marker in pictures[-1].markers} >= {"west", "east"}
     assert fleet.stop(signal.SIGINT) == 0
-    assert fleet.output.count("process has finished cleanly") == 3
+    assert fleet.output.count("process has finished cleanly") == 2
 
 
 @pytest.mark.parametrize("simulator", SIMULATOR_PROGRAMS)
@@ -105,6 +107,8 @@ def test_two_robots_work_in_the_warehouse(ros, launch, tmp_path, simulator):
     programs = SIMULATOR_PROGRAMS[simulator].items()
     if missing := [package for package, program in programs if not installed(package, program)]:
         pytest.skip(f"simulator:={simulator} needs {', '.join(missing)}")
+    if simulator == "gazebo" and not shutil.which("gz"):
+        pytest.skip("simulator:=gazebo needs `gz` on PATH")
     tasks_file = tmp_path / "tasks.yaml"
     tasks_file.write_text(SHORT_TASKS)
     options = {"tasks_file": tasks_file, "exit_when_done": True, "headless": True}
@@ -112,6 +116,25 @@ def test_two_robots_work_in_the_warehouse(ros, launch, tmp_path, simulator):
     ros.wait_until(lambda: warehouse.returncode is not None)
     assert "2 of 2 tasks done" in warehouse.output
     assert warehouse.returncode == 0
+    with pytest.raises(ProcessLookupError):
+        os.killpg(warehouse.popen.pid, 0)
+    if simulator != "loopback":
+        assert "ERROR" not in warehouse.output.partition("2 of 2 tasks done")[2]
+
+
+def test_a_task_that_needs_an_operator_is_announced_and_ends_the_launch(ros, launch, tmp_path):
+    tasks_file, params_file = tmp_path / "tasks.yaml", tmp_path / "params.yaml"
+    tasks_file.write_text(SHORT_TASKS)
+    # Having reached the pod, a robot can go neither on nor back.
+    params_file.write_text(
+        "/**/simulated_nav2: {ros__parameters: {failures: 'none,outside_map,outside_map'}}"
+    )
+    options = {"tasks_file": tasks_file, "params_file": params_file, "exit_when_done": True}
+    warehouse = launch("gazebo.launch.py", simulator="builtin", namespace="zone", **options)
+    ros.wait_until(lambda: warehouse.returncode is not None)
+    assert re.search(r"`opmatsp resolve --namespace zone (south|north) retry`", warehouse.output)
+    assert "0 of 2 tasks done" in warehouse.output
+    assert warehouse.returncode == 1
 
 
 def test_what_the_launch_asks_of_gazebo_and_nav2(ros, launch, tmp_path):
@@ -120,20 +143,17 @@ def test_what_the_launch_asks_of_gazebo_and_nav2(ros, launch, tmp_path):
     index.mkdir(parents=True)
     for package, name in SIMULATOR_PROGRAMS["gazebo"].items():
         (index / package).touch()
-        (tmp_path / "share" / package / "launch").mkdir(parents=True)
+        (tmp_path / "share" / package).mkdir()
         program = tmp_path / "lib" / package / name
         program.parent.mkdir(parents=True)
         program.write_text(f'#!/bin/sh\necho "started {name} $*"\n')
         program.chmod(0o755)
-    (tmp_path / "share/ros_gz_sim/launch/gz_sim.launch.py").write_text(
-        "from launch import LaunchDescription, actions, substitutions\n"
-        "def generate_launch_description():\n"
-        "    words = ['gz sim ', substitutions.LaunchConfiguration('gz_args')]\n"
-        "    return LaunchDescription([actions.LogInfo(msg=words)])\n"
-    )
+    (tmp_path / "gz").write_text('#!/bin/sh\necho "started gz $*"\nexec sleep infinity\n')
+    (tmp_path / "gz").chmod(0o755)
+    ros.environment["PATH"] = f"{tmp_path}:{os.environ['PATH']}"
     ros.environment["AMENT_PREFIX_PATH"] = f"{tmp_path}:{os.environ['AMENT_PREFIX_PATH']}"
     gazebo = launch("gazebo.launch.py", namespace="zone", headless=True, tasks_file="none")
-    ros.wait_until(lambda: gazebo.output.count("] started ") == 3 + 2 * 5)
+    ros.wait_until(lambda: gazebo.output.count("] started ") == 3 + 2)
 
     def command_lines(program):
         return sorted(re.findall(rf"\] started {program} (.*)", gazebo.output))
@@ -148,13 +168,13 @@ def test_what_the_launch_asks_of_gazebo_and_nav2(ros, launch, tmp_path):
     (bridge,) = command_lines("parameter_bridge")
     assert "__ns:=/zone " in bridge
     assert "agv2/cmd_vel" in Path(parameters(bridge)["config_file"]).read_text()
-    planners = command_lines("planner_server")
-    assert len(planners) == 2
+    stacks = command_lines("component_container_isolated")
+    assert len(stacks) == 1 + 2
     for robot in ("/zone/agv1", "/zone/agv2"):
-        (planner,) = (line for line in planners if f"__ns:={robot} " in line)
-        assert parameters(planner)["use_sim_time"] is True
+        (stack,) = (line for line in stacks if f"__ns:={robot} " in line)
+        assert parameters(stack)["use_sim_time"] is True
         for rule in ("/tf:=tf", f"scan:={robot}/scan", f"{robot}/map:=/zone/map"):
-            assert rule in planner.split()
+            assert rule in stack.split()
     assert gazebo.stop(signal.SIGINT) == 0
     assert not Path(world).exists()
 
