@@ -10,7 +10,8 @@ import shutil
 import subprocess
 
 import pytest
-from install_support import ROOT, install_like_colcon, readme_install_lines
+
+from test.install_support import ROOT, install_like_colcon, readme_install_lines
 
 UBUNTU = """click==8.1.6 coverage==7.4.4 matplotlib==3.6.3 numpy==1.26.4
     packaging==24.0 pillow==10.2.0 pyparsing==3.1.1 python-dateutil==2.8.2 pyyaml==6.0.1

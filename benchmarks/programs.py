@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from opmatsp_allocator.errors import AllocatorError
-from opmatsp_allocator.ros import processes
+from opmatsp_allocator.ros.launch_support import processes
 
 # A first start compiles the solver.
 START_SECONDS = 300.0

@@ -9,14 +9,14 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.substitutions import LaunchConfiguration
 
 from launch import LaunchDescription
-from opmatsp_allocator.ros import demo_nodes as demo
-from opmatsp_allocator.ros.executor.launching import rviz_actions
-from opmatsp_allocator.ros.launching import (
+from opmatsp_allocator.ros.demo import nodes as demo
+from opmatsp_allocator.ros.launch_support.common import (
     allocator_node,
     common_arguments,
     end_launch,
     package_node,
 )
+from opmatsp_allocator.ros.launch_support.executors import rviz_actions
 
 
 def nodes(context):

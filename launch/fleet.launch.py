@@ -8,13 +8,13 @@ from launch_ros.parameter_descriptions import ParameterValue
 from launch import LaunchDescription
 from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.files.fleet_file import load_fleet
-from opmatsp_allocator.ros.executor.launching import executor_nodes, rviz_actions
-from opmatsp_allocator.ros.launching import (
+from opmatsp_allocator.ros.launch_support.common import (
     allocator_node,
     argument_value,
     common_arguments,
     respawn_argument,
 )
+from opmatsp_allocator.ros.launch_support.executors import executor_nodes, rviz_actions
 
 
 def nodes(context):

@@ -16,16 +16,16 @@ from launch import LaunchDescription
 from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.gazebo.scene import write_scene
 from opmatsp_allocator.gazebo.world import AGV_RADIUS
-from opmatsp_allocator.ros import nav2_launching as nav2
-from opmatsp_allocator.ros.distro import require_jazzy
-from opmatsp_allocator.ros.executor.launching import executor_nodes, rviz_actions
-from opmatsp_allocator.ros.launching import (
+from opmatsp_allocator.ros.launch_support import simulation as nav2
+from opmatsp_allocator.ros.launch_support.common import (
     allocator_node,
     common_arguments,
     end_launch,
     package_node,
     shared_file,
 )
+from opmatsp_allocator.ros.launch_support.distro import require_jazzy
+from opmatsp_allocator.ros.launch_support.executors import executor_nodes, rviz_actions
 
 FILES = Path(shared_file("config", "gazebo"))
 # Where each simulator tells a robot's pose in the map's frame.

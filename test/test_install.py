@@ -7,12 +7,12 @@ import subprocess
 import sys
 
 import pytest
-from install_support import ROOT, install_like_colcon, readme_install_lines
 
 from opmatsp_allocator import AllocatorError, dependencies
 from opmatsp_allocator.dependencies import COVERAGE, REQUIREMENTS
-from opmatsp_allocator.ros.distro import require_jazzy
+from opmatsp_allocator.ros.launch_support.distro import require_jazzy
 from opmatsp_allocator.workspace import VENV_NAME
+from test.install_support import ROOT, install_like_colcon, readme_install_lines
 
 SOLVE = ["solve", str(ROOT / "examples" / "small.json")]
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
-from opmatsp_allocator.ros.step_log import executions, read_steps
+from opmatsp_allocator.ros.sim.step_log import executions, read_steps
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from benchmarks.programs import Program
 from opmatsp_allocator.errors import AllocatorError
 from opmatsp_allocator.fleet.messages import Code, Decision, Health, Phase, TaskState, TaskStatus
 from opmatsp_allocator.ros.client import AllocatorClient, NoAnswer
-from opmatsp_allocator.ros.step_log import read_steps
+from opmatsp_allocator.ros.sim.step_log import read_steps
 
 _ROUND_SECONDS = 0.25
 _BACKLOG_FOR_A_ROBOT = 4

@@ -10,7 +10,7 @@ import shutil
 import subprocess
 
 from opmatsp_allocator.errors import AllocatorError
-from opmatsp_allocator.ros import processes
+from opmatsp_allocator.ros.launch_support import processes
 
 _CLONE_NEWNET = 0x40000000
 _NETWORK = "10.213.0"

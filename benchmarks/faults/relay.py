@@ -13,8 +13,8 @@ from rclpy.publisher import Publisher
 from rclpy.qos import QoSProfile
 
 from benchmarks.faults.scenario import LEASE_SECONDS
-from opmatsp_allocator.ros import qos
-from opmatsp_allocator.ros.running import make_executor, spin_until, wall_timer
+from opmatsp_allocator.ros.common import qos
+from opmatsp_allocator.ros.common.running import make_executor, spin_until, wall_timer
 from opmatsp_interfaces import msg
 
 NAMESPACE = "relayed"

@@ -14,7 +14,7 @@ from benchmarks.faults.hosts import Hosts
 from benchmarks.faults.scenario import ALLOCATOR, RELAY, SETTINGS, Fault, Scenario
 from benchmarks.programs import START_SECONDS, Program
 from opmatsp_allocator.errors import AllocatorError
-from opmatsp_allocator.ros.processes import program_command
+from opmatsp_allocator.ros.launch_support.processes import program_command
 
 # A task that is done a second time may come after the allocator's books are closed.
 _QUIET_ROUNDS = 10

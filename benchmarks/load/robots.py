@@ -15,9 +15,9 @@ from rclpy.serialization import serialize_message
 from opmatsp_allocator.fleet.agent import Action, Agent, Step
 from opmatsp_allocator.fleet.settings import RobotProfile
 from opmatsp_allocator.model.entities import Point
-from opmatsp_allocator.ros import qos
-from opmatsp_allocator.ros.conversions import from_message
-from opmatsp_allocator.ros.robot_link import FleetTopics, new_session
+from opmatsp_allocator.ros.common import qos
+from opmatsp_allocator.ros.common.conversions import from_message
+from opmatsp_allocator.ros.common.robot_link import FleetTopics, new_session
 from opmatsp_interfaces import msg
 
 SPEED = 100.0

@@ -10,10 +10,10 @@ from rclpy.node import Node
 from benchmarks.load.robots import Robot, Tally
 from opmatsp_allocator.fleet.messages import Code, TaskRequest
 from opmatsp_allocator.model.entities import Point
-from opmatsp_allocator.ros import qos
-from opmatsp_allocator.ros.conversions import to_message
-from opmatsp_allocator.ros.robot_link import FleetTopics
-from opmatsp_allocator.ros.running import wall_timer
+from opmatsp_allocator.ros.common import qos
+from opmatsp_allocator.ros.common.conversions import to_message
+from opmatsp_allocator.ros.common.robot_link import FleetTopics
+from opmatsp_allocator.ros.common.running import wall_timer
 from opmatsp_interfaces import msg, srv
 
 FIRST_BURST_SECONDS = 5.0

@@ -14,8 +14,8 @@ from benchmarks.load.figures import Figures, Sample
 from benchmarks.load.traffic import Load, Traffic
 from benchmarks.programs import START_SECONDS, Program
 from opmatsp_allocator.errors import AllocatorError
-from opmatsp_allocator.ros.processes import program_command
-from opmatsp_allocator.ros.running import make_executor, spin_until
+from opmatsp_allocator.ros.common.running import make_executor, spin_until
+from opmatsp_allocator.ros.launch_support.processes import program_command
 
 _JOIN_SECONDS = 10.0
 _STUCK_SECONDS = 20.0

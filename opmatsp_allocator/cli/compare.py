@@ -69,7 +69,7 @@ def compare(
     settings = take_solver_options(values, names)
 
     from opmatsp_allocator.files import load_problem
-    from opmatsp_allocator.files.text import files_read
+    from opmatsp_allocator.files.parsing.text import files_read
 
     with files_read() as inputs:
         problem = load_problem(file, **values)

@@ -75,7 +75,7 @@ def solve(
     settings = take_solver_options(values, [solver]).get(solver)
 
     from opmatsp_allocator.files import load_problem, saving
-    from opmatsp_allocator.files.text import files_read
+    from opmatsp_allocator.files.parsing.text import files_read
 
     with files_read() as inputs:
         problem = load_problem(file, **values)

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from opmatsp_allocator.errors import InputError
-from opmatsp_allocator.files.reading import Reading
-from opmatsp_allocator.files.record import Record, id_names
-from opmatsp_allocator.files.text import FilePath
+from opmatsp_allocator.files.parsing.reading import Reading
+from opmatsp_allocator.files.parsing.record import Record, id_names
+from opmatsp_allocator.files.parsing.text import FilePath
 from opmatsp_allocator.fleet.settings import MAX_ID_LENGTH, MAX_ROBOTS, RobotProfile, Site, Station
 from opmatsp_allocator.model.entities import Point
 

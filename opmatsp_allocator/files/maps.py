@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from opmatsp_allocator.errors import InputError
-from opmatsp_allocator.files.reading import Reading
-from opmatsp_allocator.files.text import FilePath, log, name_of, note_read
+from opmatsp_allocator.files.parsing.reading import Reading
+from opmatsp_allocator.files.parsing.text import FilePath, log, name_of, note_read
 
 if TYPE_CHECKING:
     from opmatsp_allocator.travel.grid import Mask, OccupancyMap

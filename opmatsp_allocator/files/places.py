@@ -4,8 +4,8 @@ import difflib
 import re
 from collections.abc import Iterator, Mapping
 
-from opmatsp_allocator.files.record import Record, id_names, shown
-from opmatsp_allocator.files.spelling import folded
+from opmatsp_allocator.files.parsing.record import Record, id_names, shown
+from opmatsp_allocator.files.parsing.spelling import folded
 from opmatsp_allocator.model import Point
 from opmatsp_allocator.model.entities import checked_point
 from opmatsp_allocator.travel import Distance, Manhattan, PlaceError

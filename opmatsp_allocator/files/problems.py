@@ -7,10 +7,11 @@ import numpy as np
 
 from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.files.maps import load_map
+from opmatsp_allocator.files.parsing.reading import Reading
+from opmatsp_allocator.files.parsing.record import Record, shown
+from opmatsp_allocator.files.parsing.spelling import folded
+from opmatsp_allocator.files.parsing.text import FilePath, name_of
 from opmatsp_allocator.files.places import POSITION, Places, place_columns, spelt, with_ids
-from opmatsp_allocator.files.reading import Reading
-from opmatsp_allocator.files.record import Record, shown
-from opmatsp_allocator.files.spelling import folded
 from opmatsp_allocator.files.tasks import (
     STREAM_FIELDS,
     TASK_COLUMNS,
@@ -21,7 +22,6 @@ from opmatsp_allocator.files.tasks import (
     read_task,
     task_records,
 )
-from opmatsp_allocator.files.text import FilePath, name_of
 from opmatsp_allocator.model import Problem, Robot, Task
 from opmatsp_allocator.model.entities import LARGEST_NUMBER, SLOWEST_SPEED
 from opmatsp_allocator.travel.distance import Floats

@@ -9,8 +9,8 @@ from typing import Any
 import yaml
 
 from opmatsp_allocator.errors import InputError
+from opmatsp_allocator.files.parsing.text import FilePath
 from opmatsp_allocator.files.tables import format_csv, format_number, format_table
-from opmatsp_allocator.files.text import FilePath
 from opmatsp_allocator.model import Plan, Problem, Robot, Task
 from opmatsp_allocator.travel import Manhattan
 

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple, get_args
 
+from opmatsp_allocator.files.parsing.reading import Reading
+from opmatsp_allocator.files.parsing.record import Record
+from opmatsp_allocator.files.parsing.text import FilePath
+from opmatsp_allocator.files.parsing.times import release_times
 from opmatsp_allocator.files.places import LOCATION_COLUMNS, Places, place_columns, with_ids
-from opmatsp_allocator.files.reading import Reading
-from opmatsp_allocator.files.record import Record
-from opmatsp_allocator.files.text import FilePath
-from opmatsp_allocator.files.times import release_times
 from opmatsp_allocator.fleet.messages import TaskRequest
 from opmatsp_allocator.model import Point, Task, TaskKind
 from opmatsp_allocator.travel import Distance

@@ -10,15 +10,6 @@ from dataclasses import dataclass, field, fields, replace
 from itertools import islice
 
 from opmatsp_allocator.errors import InputError
-from opmatsp_allocator.fleet import handover, health, sequences, tracking
-from opmatsp_allocator.fleet.backlog import measure_carry
-from opmatsp_allocator.fleet.errands import send_on_errands
-from opmatsp_allocator.fleet.floor import Floor
-from opmatsp_allocator.fleet.heartbeats import Heartbeats
-from opmatsp_allocator.fleet.intake import Refusal, admit
-from opmatsp_allocator.fleet.jobs import Job, Result
-from opmatsp_allocator.fleet.matching import Matcher
-from opmatsp_allocator.fleet.member import Member
 from opmatsp_allocator.fleet.messages import (
     AllocationReport,
     Code,
@@ -34,13 +25,22 @@ from opmatsp_allocator.fleet.messages import (
     TaskStatus,
 )
 from opmatsp_allocator.fleet.notices import Notices
-from opmatsp_allocator.fleet.overview import fleet_status
-from opmatsp_allocator.fleet.recovery import restore
+from opmatsp_allocator.fleet.planning.jobs import Job, Result
+from opmatsp_allocator.fleet.planning.windows import Windows
+from opmatsp_allocator.fleet.protocol import handover, health, sequences, tracking
+from opmatsp_allocator.fleet.protocol.errands import send_on_errands
+from opmatsp_allocator.fleet.protocol.heartbeats import Heartbeats
+from opmatsp_allocator.fleet.protocol.intake import Refusal, admit
+from opmatsp_allocator.fleet.protocol.matching import Matcher
+from opmatsp_allocator.fleet.protocol.overview import fleet_status
+from opmatsp_allocator.fleet.protocol.recovery import restore
 from opmatsp_allocator.fleet.settings import MAX_BATCH, MAX_ID_LENGTH, Settings, Site
-from opmatsp_allocator.fleet.states import WAITING
-from opmatsp_allocator.fleet.stored import Stored
-from opmatsp_allocator.fleet.windows import Windows
-from opmatsp_allocator.fleet.world import World
+from opmatsp_allocator.fleet.state.backlog import measure_carry
+from opmatsp_allocator.fleet.state.floor import Floor
+from opmatsp_allocator.fleet.state.member import Member
+from opmatsp_allocator.fleet.state.stored import Stored
+from opmatsp_allocator.fleet.state.transitions import WAITING
+from opmatsp_allocator.fleet.state.world import World
 from opmatsp_allocator.model.entities import LARGEST_NUMBER, Point
 from opmatsp_allocator.travel import Distance
 

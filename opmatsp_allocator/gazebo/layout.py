@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
-from opmatsp_allocator.files.reading import Reading
-from opmatsp_allocator.files.record import Record
+from opmatsp_allocator.files.parsing.reading import Reading
+from opmatsp_allocator.files.parsing.record import Record
 from opmatsp_allocator.model.entities import Point
 
 WALL_THICKNESS = 0.2

@@ -14,9 +14,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from opmatsp_allocator.errors import InputError
+from opmatsp_allocator.files.parsing.text import FilePath
 from opmatsp_allocator.files.saving import checked_suffix, write_file
 from opmatsp_allocator.files.tables import format_number, printable
-from opmatsp_allocator.files.text import FilePath
 from opmatsp_allocator.model import Plan, Problem
 
 WIDTH = 11.0

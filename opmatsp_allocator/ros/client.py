@@ -22,8 +22,8 @@ from opmatsp_allocator.fleet.messages import (
     TaskRequest,
     TaskStatus,
 )
-from opmatsp_allocator.ros import qos
-from opmatsp_allocator.ros.conversions import from_message, to_message
+from opmatsp_allocator.ros.common import qos
+from opmatsp_allocator.ros.common.conversions import from_message, to_message
 from opmatsp_interfaces import msg, srv
 
 # Ctrl-C is noticed between spins.

@@ -10,12 +10,12 @@ from dataclasses import replace
 import numpy as np
 
 from opmatsp_allocator.fleet.dispatcher import Dispatcher
-from opmatsp_allocator.fleet.entry import Entry
-from opmatsp_allocator.fleet.matching import Matcher
-from opmatsp_allocator.fleet.member import Member
+from opmatsp_allocator.fleet.planning.windows import Windows
+from opmatsp_allocator.fleet.protocol.matching import Matcher
 from opmatsp_allocator.fleet.settings import Settings, Site
-from opmatsp_allocator.fleet.stored import Stored
-from opmatsp_allocator.fleet.windows import Windows
+from opmatsp_allocator.fleet.state.entry import Entry
+from opmatsp_allocator.fleet.state.member import Member
+from opmatsp_allocator.fleet.state.stored import Stored
 from opmatsp_allocator.travel.distance import Distance, Floats
 
 

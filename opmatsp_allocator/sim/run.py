@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from opmatsp_allocator.errors import InfeasibleError, InputError, SolverError
-from opmatsp_allocator.fleet import planning
 from opmatsp_allocator.fleet.agent import Action, Step
 from opmatsp_allocator.fleet.dispatcher import Dispatcher
-from opmatsp_allocator.fleet.jobs import Job, Result
 from opmatsp_allocator.fleet.messages import TaskRequest, TaskState
+from opmatsp_allocator.fleet.planning import planner
+from opmatsp_allocator.fleet.planning.jobs import Job, Result
 from opmatsp_allocator.fleet.settings import MAX_BATCH, RobotProfile, Settings, Site
-from opmatsp_allocator.fleet.stored import Stored
+from opmatsp_allocator.fleet.state.stored import Stored
 from opmatsp_allocator.model import Robot
 from opmatsp_allocator.sim.robot import SimulatedRobot
 from opmatsp_allocator.travel import Distance
@@ -163,7 +163,7 @@ class _Run:
     def _plan(self, job: Job) -> Result:
         work = min(10**9, job.settings.iterations * job.task_count)
         sized = replace(job, settings=replace(job.settings, iterations=work))
-        return replace(planning.plan(sized), job=job)
+        return replace(planner.plan(sized), job=job)
 
     def _poll_robot(self, name: str) -> None:
         robot = self._robots[name]

@@ -7,9 +7,9 @@ import pytest
 from benchmarks.faults.counting import Verdict, judge
 from benchmarks.faults.scenario import make_scenario
 from opmatsp_allocator.fleet.agent import Action, Step
-from opmatsp_allocator.fleet.intake import checked_request
 from opmatsp_allocator.fleet.messages import SequenceTask
-from opmatsp_allocator.ros.step_log import SUFFIX, StepLog
+from opmatsp_allocator.fleet.protocol.intake import checked_request
+from opmatsp_allocator.ros.sim.step_log import SUFFIX, StepLog
 
 POD, TARGET = (1.0, 1.0), (5.0, 5.0)
 LIFT, SERVE = (Action.LIFT, POD), (Action.SERVE, TARGET)

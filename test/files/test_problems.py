@@ -5,11 +5,12 @@ from pathlib import Path
 
 import pytest
 import yaml
-from brute_force import random_problem
 
 from opmatsp_allocator import InputError, Robot, Task
-from opmatsp_allocator.files import documents, load_problem, problems, save_problem, text
+from opmatsp_allocator.files import load_problem, problems, save_problem
+from opmatsp_allocator.files.parsing import documents, text
 from opmatsp_allocator.files.saving import problem_fields
+from test.solvers.brute_force import random_problem
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 

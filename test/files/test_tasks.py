@@ -5,7 +5,8 @@ from pathlib import Path
 import pytest
 
 from opmatsp_allocator import InputError
-from opmatsp_allocator.files import load_problem, load_stream, load_tasks, sheets
+from opmatsp_allocator.files import load_problem, load_stream, load_tasks
+from opmatsp_allocator.files.parsing import sheets
 from opmatsp_allocator.fleet.messages import TaskRequest
 
 ROOT = Path(__file__).parents[2]

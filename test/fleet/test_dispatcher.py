@@ -11,14 +11,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from fleet_support import Warehouse, move, pick
 
 from opmatsp_allocator.errors import InputError
-from opmatsp_allocator.fleet.entry import Entry
 from opmatsp_allocator.fleet.messages import Code, Health, Phase, RobotState, TaskState
 from opmatsp_allocator.fleet.settings import MAX_BATCH, MAX_ID_LENGTH, RobotProfile, Settings, Site
-from opmatsp_allocator.fleet.states import MOVES
+from opmatsp_allocator.fleet.state.entry import Entry
+from opmatsp_allocator.fleet.state.transitions import MOVES
 from opmatsp_allocator.travel.grid import OccupancyMap
+from test.fleet.support import Warehouse, move, pick
 
 GOOD = pick("t", (1, 0))
 

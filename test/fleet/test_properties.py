@@ -8,10 +8,8 @@ import os
 from collections import Counter
 
 import pytest
-from fleet_support import Disk, Warehouse, move, pick
 
 from opmatsp_allocator.fleet.agent import Action
-from opmatsp_allocator.fleet.journal import Journal
 from opmatsp_allocator.fleet.messages import (
     Code,
     Decision,
@@ -23,6 +21,8 @@ from opmatsp_allocator.fleet.messages import (
     TaskState,
 )
 from opmatsp_allocator.fleet.settings import Site, Station
+from opmatsp_allocator.fleet.storage.journal import Journal
+from test.fleet.support import Disk, Warehouse, move, pick
 
 SEEDS = int(os.environ.get("OPMATSP_SEEDS", "25"))
 STATIONS = (Station("one", (0, 0), 1), Station("two", (12, 0), 2))

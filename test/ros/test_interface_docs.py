@@ -1,6 +1,6 @@
 """Holds docs/ros-interface.md and config/allocator.yaml to the code.
 
-After a change of parameters, `scripts/run python test/ros/test_interface_docs.py` rewrites the
+After a change of parameters, `scripts/run python -m test.ros.test_interface_docs` rewrites the
 page's tables of them.
 """
 
@@ -13,16 +13,18 @@ import yaml
 
 from opmatsp_allocator.fleet import settings
 from opmatsp_allocator.fleet.messages import Code
-from opmatsp_allocator.ros import demo_tasks, qos, simulated_agvs
 from opmatsp_allocator.ros.allocator.options import Options
-from opmatsp_allocator.ros.pose_topics import POSE_TYPES
+from opmatsp_allocator.ros.common import qos
+from opmatsp_allocator.ros.common.pose_topics import POSE_TYPES
+from opmatsp_allocator.ros.demo import tasks
+from opmatsp_allocator.ros.sim import agvs
 
 ROOT = Path(__file__).parents[2]
 PAGE = ROOT / "docs" / "ros-interface.md"
 PARAMETERS = {
     "allocator": (*fields(Options), *fields(settings.Settings)),
-    "simulated_agvs": fields(simulated_agvs.Options),
-    "demo_tasks": fields(demo_tasks.Options),
+    "simulated_agvs": fields(agvs.Options),
+    "demo_tasks": fields(tasks.Options),
 }
 EVERY_NODES_TOPICS = {"parameter_events", "rosout", "allocator/transition_event"}
 
@@ -66,7 +68,7 @@ def test_the_tables_of_parameters_are_current():
 
 
 def test_topics_and_services_are_those_of_the_running_node(ros):
-    from allocator_support import add_allocator
+    from test.ros.allocator.support import add_allocator
 
     add_allocator(ros, robots=["r"], map_topic="floor")
     documented = {

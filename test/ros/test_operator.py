@@ -8,12 +8,12 @@ import pytest
 from click.testing import CliRunner
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
-from ros_support import PATIENCE
 
 from opmatsp_allocator.cli.main import opmatsp
 from opmatsp_allocator.cli.operate import submit
-from opmatsp_allocator.ros.processes import program_command
-from opmatsp_allocator.ros.step_log import executions
+from opmatsp_allocator.ros.launch_support.processes import program_command
+from opmatsp_allocator.ros.sim.step_log import executions
+from test.ros.support import PATIENCE
 
 ZONE = ("--namespace", "zone", "--timeout", str(PATIENCE))
 FLEET = """

@@ -4,7 +4,6 @@ import json
 
 import pytest
 from click.testing import CliRunner
-from fleet_support import move, pick
 
 from opmatsp_allocator import InfeasibleError, Robot, load_problem, solve
 from opmatsp_allocator.cli.simulate import simulate as command
@@ -16,6 +15,7 @@ from opmatsp_allocator.sim.baseline import NearestDispatcher
 from opmatsp_allocator.sim.run import Figures, simulate
 from opmatsp_allocator.sim.streams import full_rate, random_arrivals
 from opmatsp_allocator.travel import Manhattan
+from test.fleet.support import move, pick
 
 SETTINGS = Settings(solver="search", iterations=30)
 QUICK = ("--set", "solver=search", "--iterations", "30")

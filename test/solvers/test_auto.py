@@ -2,10 +2,10 @@ import csv
 import math
 
 import pytest
-from brute_force import all_outcomes, optimum, random_problem
 
 from opmatsp_allocator import load_problem, solve
 from opmatsp_allocator.model.recipe import uniform_problem
+from test.solvers.brute_force import all_outcomes, optimum, random_problem
 
 
 @pytest.mark.parametrize("workers", [1, 2, 3])

@@ -1,10 +1,10 @@
 import itertools
 
 import pytest
-from brute_force import all_outcomes, random_problem
 
 from opmatsp_allocator import GaOptions, Problem, Robot, pareto_front, solve
 from opmatsp_allocator.model.recipe import uniform_problem
+from test.solvers.brute_force import all_outcomes, random_problem
 
 
 def undominated(outcomes):

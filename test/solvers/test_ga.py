@@ -8,8 +8,6 @@ import pytest
 
 pytest.importorskip("geatpy")
 
-from brute_force import all_outcomes, optimum, random_problem
-
 from opmatsp_allocator import InputError, solve
 from opmatsp_allocator.model import Weights, costs_of, score
 from opmatsp_allocator.model.recipe import uniform_problem
@@ -19,6 +17,7 @@ from opmatsp_allocator.solvers.ga.evolution import configure
 from opmatsp_allocator.solvers.ga.genome import Coding
 from opmatsp_allocator.solvers.nearest import nearest_routes
 from opmatsp_allocator.solvers.options import GA_TEMPLATES, GaOptions
+from test.solvers.brute_force import all_outcomes, optimum, random_problem
 
 MULTI_OBJECTIVE = ("awga", "nsga2", "nsga2_archive", "nsga3")
 every_template = pytest.mark.parametrize("template", GA_TEMPLATES)

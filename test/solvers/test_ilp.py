@@ -6,7 +6,6 @@ import sys
 from importlib import import_module
 
 import pytest
-from brute_force import all_outcomes, optimum, random_problem
 
 from opmatsp_allocator import (
     InfeasibleError,
@@ -27,6 +26,7 @@ from opmatsp_allocator.solvers.ilp.proof import prove
 from opmatsp_allocator.solvers.incumbent import Incumbent
 from opmatsp_allocator.solvers.nearest import nearest_routes
 from opmatsp_allocator.solvers.options import GaOptions, IlpOptions
+from test.solvers.brute_force import all_outcomes, optimum, random_problem
 
 WEIGHTS = [(1, 0), (0, 1), (0.3, 0.7)]
 PATIENT = 300

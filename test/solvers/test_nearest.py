@@ -1,10 +1,10 @@
 import math
 
 import pytest
-from brute_force import optimum, random_problem
 
 from opmatsp_allocator import InfeasibleError, Problem, Robot, Task, solve
 from opmatsp_allocator.files import load_problem
+from test.solvers.brute_force import optimum, random_problem
 
 
 def test_the_robot_that_is_free_first_takes_the_nearest_task():

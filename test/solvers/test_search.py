@@ -3,7 +3,6 @@ import random
 
 import numpy as np
 import pytest
-from brute_force import optimum, random_problem
 
 from opmatsp_allocator import Problem, Robot, Task, solve
 from opmatsp_allocator.model import Weights, costs_of, score
@@ -13,6 +12,7 @@ from opmatsp_allocator.solvers.search import Search
 from opmatsp_allocator.solvers.search.chance import new_dice
 from opmatsp_allocator.solvers.search.state import routes_of
 from opmatsp_allocator.solvers.search.walk import HOT, Walk
+from test.solvers.brute_force import optimum, random_problem
 
 
 @pytest.mark.parametrize("weights", [(1, 0), (0, 1), (0.3, 0.7)])

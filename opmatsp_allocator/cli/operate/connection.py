@@ -47,7 +47,7 @@ def connect(namespace: str, timeout: float, *, follow: bool = False) -> "Allocat
 
 def check_ids(ids: Iterable[str]) -> None:
     """Refuse what cannot be an id before ROS, which cannot carry every text, has to."""
-    from opmatsp_allocator.fleet.intake import check_name
+    from opmatsp_allocator.fleet.protocol.intake import check_name
 
     for each in ids:
         check_name(each, "the id")

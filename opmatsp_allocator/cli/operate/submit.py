@@ -69,7 +69,7 @@ def submit(
 def _read(file: str, fleet: str | None, reading: dict[str, Any]) -> list["TimedTask"]:
     from opmatsp_allocator.files import load_tasks
     from opmatsp_allocator.files.fleet_file import load_fleet
-    from opmatsp_allocator.fleet.intake import checked_request
+    from opmatsp_allocator.fleet.protocol.intake import checked_request
 
     if fleet:
         if reading["locations"]:
@@ -122,7 +122,7 @@ def _show(replies: list["Reply"], total: int, as_json: bool) -> None:
 
 
 def _listed(faults: list[tuple[str, str]], where: str = "") -> str:
-    from opmatsp_allocator.files.record import shown
+    from opmatsp_allocator.files.parsing.record import shown
     from opmatsp_allocator.files.tables import printable
 
     lines = [

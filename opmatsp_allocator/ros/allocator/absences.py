@@ -5,8 +5,8 @@ from collections.abc import Callable
 from rclpy.node import Node
 
 from opmatsp_allocator.ros.allocator.zone import Zone
-from opmatsp_allocator.ros.discovery import likely_cause
-from opmatsp_allocator.ros.warnings import Reminder, listed
+from opmatsp_allocator.ros.common.discovery import likely_cause
+from opmatsp_allocator.ros.common.warnings import Reminder, listed
 
 # Each explanation asks the ROS graph, and a fleet's robots mostly share one fault.
 MAX_EXPLANATIONS = 3

@@ -10,10 +10,10 @@ from rclpy.node import Node
 
 from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.files import load_map
-from opmatsp_allocator.ros import qos
 from opmatsp_allocator.ros.allocator.options import Options
-from opmatsp_allocator.ros.pose_topics import is_frame
-from opmatsp_allocator.ros.warnings import Warnings
+from opmatsp_allocator.ros.common import qos
+from opmatsp_allocator.ros.common.pose_topics import is_frame
+from opmatsp_allocator.ros.common.warnings import Warnings
 from opmatsp_allocator.travel import Distance, Manhattan, grid
 
 

@@ -9,7 +9,6 @@ from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackRet
 
 from opmatsp_allocator.errors import AllocatorError, InputError
 from opmatsp_allocator.fleet.settings import Settings
-from opmatsp_allocator.ros import qos
 from opmatsp_allocator.ros.allocator.absences import Absences
 from opmatsp_allocator.ros.allocator.options import Options
 from opmatsp_allocator.ros.allocator.outbox import Outbox
@@ -17,8 +16,9 @@ from opmatsp_allocator.ros.allocator.overview import Overview
 from opmatsp_allocator.ros.allocator.pacing import leave_sweeping_to_pacing
 from opmatsp_allocator.ros.allocator.services import NOT_ACTIVE, create_services
 from opmatsp_allocator.ros.allocator.zone import Zone
-from opmatsp_allocator.ros.parameters import declare_settings, fixed_changes
-from opmatsp_allocator.ros.running import run_node, wall_timer
+from opmatsp_allocator.ros.common import qos
+from opmatsp_allocator.ros.common.parameters import declare_settings, fixed_changes
+from opmatsp_allocator.ros.common.running import run_node, wall_timer
 from opmatsp_interfaces import msg
 
 TICK_SECONDS = 0.02

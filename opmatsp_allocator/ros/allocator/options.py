@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from opmatsp_allocator.errors import InputError
-from opmatsp_allocator.ros.parameters import setting
-from opmatsp_allocator.ros.pose_topics import POSE_SOURCES
+from opmatsp_allocator.ros.common.parameters import setting
+from opmatsp_allocator.ros.common.pose_topics import POSE_SOURCES
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,9 +8,10 @@ from rclpy.node import Node
 
 from opmatsp_allocator.fleet.messages import AllocationReport, TaskState, TaskStatus
 from opmatsp_allocator.fleet.settings import MAX_ID_LENGTH
-from opmatsp_allocator.ros import qos, wire
-from opmatsp_allocator.ros.conversions import to_message
-from opmatsp_allocator.ros.warnings import Warnings
+from opmatsp_allocator.ros.allocator import wire
+from opmatsp_allocator.ros.common import qos
+from opmatsp_allocator.ros.common.conversions import to_message
+from opmatsp_allocator.ros.common.warnings import Warnings
 from opmatsp_interfaces import msg
 
 # A burst of thousands goes out over several ticks, so that it holds up no sequence or lease.

@@ -15,9 +15,9 @@ from opmatsp_allocator.fleet.messages import (
     RobotStatus,
     TaskState,
 )
-from opmatsp_allocator.ros import qos
+from opmatsp_allocator.ros.allocator.markers import FleetMarkers
 from opmatsp_allocator.ros.allocator.zone import Zone
-from opmatsp_allocator.ros.markers import FleetMarkers
+from opmatsp_allocator.ros.common import qos
 
 MOST_TASKS_DRAWN = 2000
 

@@ -5,7 +5,7 @@ import time
 from collections import deque
 from dataclasses import replace
 
-from opmatsp_allocator.fleet.jobs import Job, Result
+from opmatsp_allocator.fleet.planning.jobs import Job, Result
 
 # Work around the solver may take this long before the solver has to make up for it.
 GRACE_SECONDS = 0.04

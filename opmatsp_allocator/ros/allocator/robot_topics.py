@@ -11,11 +11,12 @@ from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.files.fleet_file import load_fleet
 from opmatsp_allocator.fleet.messages import Lease, TaskSequence
 from opmatsp_allocator.model.entities import Point
-from opmatsp_allocator.ros import qos, wire
+from opmatsp_allocator.ros.allocator import wire
 from opmatsp_allocator.ros.allocator.options import Options
-from opmatsp_allocator.ros.pose_topics import PoseSubscription
-from opmatsp_allocator.ros.tf_poses import TfListener, TfPose, require_tf2_msgs
-from opmatsp_allocator.ros.warnings import Warnings
+from opmatsp_allocator.ros.common import qos
+from opmatsp_allocator.ros.common.pose_topics import PoseSubscription
+from opmatsp_allocator.ros.common.tf_poses import TfListener, TfPose, require_tf2_msgs
+from opmatsp_allocator.ros.common.warnings import Warnings
 from opmatsp_interfaces import msg
 
 # Paths that nobody reads yet get this much of a tick.

@@ -9,7 +9,7 @@ from rclpy.qos import QoSProfile
 from opmatsp_allocator.fleet.messages import Code, Decision, Reply
 from opmatsp_allocator.fleet.settings import MAX_BATCH, MAX_REASON_LENGTH
 from opmatsp_allocator.ros.allocator.zone import Zone
-from opmatsp_allocator.ros.conversions import from_message, to_message
+from opmatsp_allocator.ros.common.conversions import from_message, to_message
 from opmatsp_interfaces import srv
 
 NOT_ACTIVE = Reply(code=Code.NOT_ACTIVE, reason="the allocator is not active")

@@ -16,24 +16,24 @@ from opmatsp_allocator.files.fleet_file import (
     is_robot_id,
     load_fleet,
 )
-from opmatsp_allocator.fleet.durable import DurableDispatcher
-from opmatsp_allocator.fleet.jobs import Result
-from opmatsp_allocator.fleet.journal import Journal
 from opmatsp_allocator.fleet.messages import TaskRequest
-from opmatsp_allocator.fleet.planning import warm_up
+from opmatsp_allocator.fleet.planning.jobs import Result
+from opmatsp_allocator.fleet.planning.planner import warm_up
+from opmatsp_allocator.fleet.planning.solver_choice import check_installed
+from opmatsp_allocator.fleet.planning.worker import BackgroundPlanner
 from opmatsp_allocator.fleet.settings import MAX_ID_LENGTH, Settings
-from opmatsp_allocator.fleet.solver_choice import check_installed
-from opmatsp_allocator.fleet.worker import BackgroundPlanner
+from opmatsp_allocator.fleet.storage.durable import DurableDispatcher
+from opmatsp_allocator.fleet.storage.journal import Journal
 from opmatsp_allocator.model.entities import Point
 from opmatsp_allocator.ros.allocator.map_source import MapSource
 from opmatsp_allocator.ros.allocator.options import Options
 from opmatsp_allocator.ros.allocator.outbox import Outbox
 from opmatsp_allocator.ros.allocator.pacing import Pacing
 from opmatsp_allocator.ros.allocator.robot_topics import RobotTopics
-from opmatsp_allocator.ros.conversions import from_message
-from opmatsp_allocator.ros.pose_topics import is_frame
-from opmatsp_allocator.ros.running import seconds_now, state_folder
-from opmatsp_allocator.ros.warnings import Warnings
+from opmatsp_allocator.ros.common.conversions import from_message
+from opmatsp_allocator.ros.common.pose_topics import is_frame
+from opmatsp_allocator.ros.common.running import seconds_now, state_folder
+from opmatsp_allocator.ros.common.warnings import Warnings
 from opmatsp_interfaces import msg
 
 # Requests from the topic share a commit: those of one tick, and at most so many.

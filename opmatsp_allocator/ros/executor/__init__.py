@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from rclpy.node import Node
 
 from opmatsp_allocator.errors import AllocatorError
-from opmatsp_allocator.ros.running import run_node
+from opmatsp_allocator.ros.common.running import run_node
 
 
 def require_nav2_msgs() -> None:

@@ -26,9 +26,9 @@ from rclpy.utilities import remove_ros_args
 from rclpy.validate_namespace import validate_namespace
 
 from opmatsp_allocator.errors import AllocatorError, InputError
+from opmatsp_allocator.ros.common.running import WIND_DOWN_SECONDS, wall_timer
+from opmatsp_allocator.ros.common.tf_poses import TfListener
 from opmatsp_allocator.ros.executor.node import Nav2Executor
-from opmatsp_allocator.ros.running import WIND_DOWN_SECONDS, wall_timer
-from opmatsp_allocator.ros.tf_poses import TfListener
 
 TICK_SECONDS = 0.05
 RESPAWN_SECONDS = 1.0

@@ -11,18 +11,18 @@ from opmatsp_allocator.files.fleet_file import ROBOT_ID_RULE, Pose, is_robot_id,
 from opmatsp_allocator.fleet.agent import Action, Step
 from opmatsp_allocator.fleet.record import RecordFile
 from opmatsp_allocator.fleet.settings import RobotProfile
-from opmatsp_allocator.ros.discovery import likely_cause
+from opmatsp_allocator.ros.common.discovery import likely_cause
+from opmatsp_allocator.ros.common.parameters import declare_settings
+from opmatsp_allocator.ros.common.poses import goal_pose, pose_message
+from opmatsp_allocator.ros.common.robot_link import FleetTopics, RobotLink
+from opmatsp_allocator.ros.common.running import seconds_now, state_folder, wall_timer
+from opmatsp_allocator.ros.common.tf_poses import TfListener
+from opmatsp_allocator.ros.common.warnings import Reminder
 from opmatsp_allocator.ros.executor.calls import Outcome
 from opmatsp_allocator.ros.executor.hooks import ServiceHook, TimedWait
 from opmatsp_allocator.ros.executor.navigator import Navigator
-from opmatsp_allocator.ros.executor.poses import goal_pose, pose_message
 from opmatsp_allocator.ros.executor.sensors import Sensors
 from opmatsp_allocator.ros.executor.settings import ExecutorSettings
-from opmatsp_allocator.ros.parameters import declare_settings
-from opmatsp_allocator.ros.robot_link import FleetTopics, RobotLink
-from opmatsp_allocator.ros.running import seconds_now, state_folder, wall_timer
-from opmatsp_allocator.ros.tf_poses import TfListener
-from opmatsp_allocator.ros.warnings import Reminder
 
 TICK_SECONDS = 0.05
 

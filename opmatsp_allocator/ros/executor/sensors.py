@@ -7,13 +7,13 @@ from rclpy.node import Node
 from sensor_msgs.msg import BatteryState
 
 from opmatsp_allocator.files.fleet_file import Pose
-from opmatsp_allocator.ros.executor.poses import pose_of
+from opmatsp_allocator.ros.common.pose_topics import PoseSubscription
+from opmatsp_allocator.ros.common.poses import pose_of
+from opmatsp_allocator.ros.common.qos import NEWEST
+from opmatsp_allocator.ros.common.running import wall_timer
+from opmatsp_allocator.ros.common.tf_poses import TfListener, TfPose
+from opmatsp_allocator.ros.common.warnings import Warnings
 from opmatsp_allocator.ros.executor.settings import ExecutorSettings
-from opmatsp_allocator.ros.pose_topics import PoseSubscription
-from opmatsp_allocator.ros.qos import NEWEST
-from opmatsp_allocator.ros.running import wall_timer
-from opmatsp_allocator.ros.tf_poses import TfListener, TfPose
-from opmatsp_allocator.ros.warnings import Warnings
 
 # Some drivers report a full battery as slightly more than 1.
 HIGHEST_LEVEL = 1.05

@@ -2,8 +2,8 @@
 
 from rclpy.node import Node
 
+from opmatsp_allocator.ros.common.running import run_node
 from opmatsp_allocator.ros.executor import require_nav2_msgs
-from opmatsp_allocator.ros.running import run_node
 
 
 def main() -> int:

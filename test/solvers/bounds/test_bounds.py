@@ -3,8 +3,6 @@ import math
 
 import numpy as np
 import pytest
-from awkward_problems import NUMBERS, crowded_problem, from_matrix, matrix_problem
-from brute_force import optimum, random_problem
 from scipy.optimize import linear_sum_assignment
 
 from opmatsp_allocator import Problem, Robot, Task
@@ -12,6 +10,8 @@ from opmatsp_allocator.model import Weights, costs_of, score
 from opmatsp_allocator.model.recipe import uniform_problem
 from opmatsp_allocator.solvers.bounds import assignment_relaxation, quick_bound
 from opmatsp_allocator.solvers.contract import Run
+from test.solvers.awkward_problems import NUMBERS, crowded_problem, from_matrix, matrix_problem
+from test.solvers.brute_force import optimum, random_problem
 
 SUM, MAKESPAN, MIXED = Weights(1.0, 0.0), Weights(0.0, 1.0), Weights(0.3, 2.0)
 

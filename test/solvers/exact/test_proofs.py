@@ -3,8 +3,6 @@
 import random
 
 import pytest
-from awkward_problems import NUMBERS, crowded_problem, matrix_problem, with_matrix
-from brute_force import all_outcomes, optimum, random_problem
 
 from opmatsp_allocator import InfeasibleError
 from opmatsp_allocator.model import Weights, costs_of
@@ -15,6 +13,8 @@ from opmatsp_allocator.solvers.exact.flow import travel
 from opmatsp_allocator.solvers.exact.routes import pools, subsets
 from opmatsp_allocator.solvers.incumbent import Incumbent
 from opmatsp_allocator.solvers.nearest import nearest_routes
+from test.solvers.awkward_problems import NUMBERS, crowded_problem, matrix_problem, with_matrix
+from test.solvers.brute_force import all_outcomes, optimum, random_problem
 
 SUM, MAKESPAN = Weights(1.0, 0.0), Weights(0.0, 1.0)
 ENOUGH = 20_000_000

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from awkward_problems import crowded_problem, from_matrix, matrix_problem
 
 from opmatsp_allocator import Problem, Robot, Task, solve
 from opmatsp_allocator.files import load_problem
@@ -20,6 +19,7 @@ from opmatsp_allocator.solvers.exact.routes import listing
 from opmatsp_allocator.solvers.incumbent import Incumbent
 from opmatsp_allocator.solvers.nearest import nearest_routes
 from opmatsp_allocator.travel.grid import OccupancyMap
+from test.solvers.awkward_problems import crowded_problem, from_matrix, matrix_problem
 
 SUM, MAKESPAN = Weights(1.0, 0.0), Weights(0.0, 1.0)
 

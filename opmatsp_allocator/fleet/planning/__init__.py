@@ -1,0 +1,1 @@
+"""The window's solver: windows, the jobs that they close into, and forecasts."""

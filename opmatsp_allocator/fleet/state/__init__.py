@@ -1,0 +1,1 @@
+"""What the dispatcher knows: tasks, robots, pods, the backlog, and the table of state changes."""

@@ -1,0 +1,197 @@
+"""The SQLite file in which the dispatcher's memory outlives the process."""
+
+import json
+import secrets
+import sqlite3
+from contextlib import closing
+from dataclasses import fields
+from operator import attrgetter
+from pathlib import Path
+from typing import Any
+
+from opmatsp_allocator.fleet.messages import Phase, TaskRequest, TaskState
+from opmatsp_allocator.fleet.protocol.intake import checked_request
+from opmatsp_allocator.fleet.record import StorageError
+from opmatsp_allocator.fleet.state.stored import Stored, StoredRobot, StoredTask
+from opmatsp_allocator.model.entities import checked_point
+
+FORMAT_VERSION = 1
+_APPLICATION_ID = int.from_bytes(b"OPMJ", "big")
+_LOCK_WAIT = 1.0
+
+_SCHEMA = (
+    "CREATE TABLE allocator (journal_id INTEGER NOT NULL, counter INTEGER NOT NULL,"
+    " clock REAL NOT NULL)",
+    "CREATE TABLE tasks (number INTEGER PRIMARY KEY, id TEXT NOT NULL, state TEXT NOT NULL,"
+    " request TEXT NOT NULL, progress TEXT NOT NULL)",
+    "CREATE TABLE robots (id TEXT PRIMARY KEY, available INTEGER NOT NULL, errand TEXT NOT NULL)",
+    f"PRAGMA application_id = {_APPLICATION_ID}",
+    f"PRAGMA user_version = {FORMAT_VERSION}",
+)
+_REQUEST = tuple(each.name for each in fields(TaskRequest) if each.name != "id")
+_PROGRESS = tuple(
+    each.name for each in fields(StoredTask) if each.name not in ("number", "request", "state")
+)
+
+
+def new_journal_id() -> int:
+    return 1 + secrets.randbits(62)
+
+
+class Journal:
+    """Holds the file's lock until it is closed. The lock ends with the process, however that ends.
+
+    A file that is not a sound journal of a known format is refused and left as it is.
+    """
+
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path)
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            self._inspect()
+            self._database = self._connect("rwc")
+        except (OSError, sqlite3.Error) as error:
+            raise self._explained(error) from error
+        try:
+            self._prepare()
+        except sqlite3.Error as error:
+            self.close()
+            raise self._explained(error) from error
+
+    def load(self) -> Stored:
+        try:
+            return self._read(self._database)
+        except sqlite3.Error as error:
+            raise self._explained(error) from error
+
+    def write(self, changes: Stored) -> None:
+        """Store all of the changes or none. They are on the disk when this returns."""
+        tasks, robots, run = changes.tasks.items(), changes.robots.items(), self._database
+        try:
+            with self._database:
+                run.execute("BEGIN")
+                run.execute(
+                    "UPDATE allocator SET counter = ?, clock = ?", (changes.counter, changes.clock)
+                )
+                run.executemany(
+                    "DELETE FROM tasks WHERE number = ?",
+                    [(number,) for number, task in tasks if task is None],
+                )
+                run.executemany(
+                    "REPLACE INTO tasks VALUES (?, ?, ?, ?, ?)",
+                    [_task_row(task) for _, task in tasks if task],
+                )
+                run.executemany("DELETE FROM robots WHERE id = ?", [(name,) for name, _ in robots])
+                run.executemany(
+                    "INSERT INTO robots VALUES (?, ?, ?)",
+                    [_robot_row(name, robot) for name, robot in robots if robot],
+                )
+        except sqlite3.Error as error:
+            raise StorageError(f"cannot write the journal {self.path}: {error}") from error
+
+    def close(self) -> None:
+        self._database.close()
+
+    def _connect(self, mode: str) -> sqlite3.Connection:
+        return sqlite3.connect(
+            f"{self.path.resolve().as_uri()}?mode={mode}",
+            uri=True,
+            timeout=_LOCK_WAIT,
+            isolation_level=None,
+            check_same_thread=False,
+        )
+
+    def _inspect(self) -> None:
+        """Look at an existing file through a connection that cannot change it."""
+        log = self.path.with_name(self.path.name + "-wal")
+        if not (self.path.exists() and self.path.stat().st_size):
+            if log.exists() and log.stat().st_size:
+                raise self._damaged(f"it is missing or empty, but its log {log.name} is not")
+            return
+        # Without a log there is nothing to recover, and this leaves no files beside the journal.
+        with closing(self._connect("ro" if log.exists() else "ro&immutable=1")) as database:
+            if _is_blank(database):
+                return
+            if database.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
+                raise StorageError(f"{self.path} is some other database, not a journal")
+            version = database.execute("PRAGMA user_version").fetchone()[0]
+            if version > FORMAT_VERSION:
+                raise StorageError(
+                    f"the journal {self.path} has format {version}, and this release reads format "
+                    f"{FORMAT_VERSION}: upgrade opmatsp_allocator"
+                )
+            verdict = database.execute("PRAGMA quick_check(1)").fetchone()[0]
+            if verdict != "ok":
+                raise self._damaged(" ".join(verdict.split()))
+            self._read(database)
+
+    def _prepare(self) -> None:
+        run = self._database.execute
+        run("PRAGMA locking_mode = EXCLUSIVE")
+        run("PRAGMA journal_mode = WAL")
+        run("PRAGMA synchronous = FULL")
+        run("PRAGMA journal_size_limit = 8000000")
+        with self._database:
+            run("BEGIN EXCLUSIVE")
+            if _is_blank(self._database):
+                for statement in _SCHEMA:
+                    run(statement)
+                run("INSERT INTO allocator VALUES (?, 0, 0)", (new_journal_id(),))
+
+    def _read(self, database: sqlite3.Connection) -> Stored:
+        try:
+            ((journal_id, counter, clock),) = database.execute("SELECT * FROM allocator")
+            stored = Stored(int(journal_id), int(counter), float(clock))
+            for row in database.execute("SELECT * FROM tasks").fetchall():
+                stored.tasks[row[0]] = _task_of(*row)
+            for name, available, text in database.execute("SELECT * FROM robots").fetchall():
+                places = {
+                    key: at and checked_point(at, key) for key, at in json.loads(text).items()
+                }
+                stored.robots[name] = StoredRobot(bool(available), **places)
+        except (ValueError, TypeError, KeyError, AttributeError) as error:
+            raise self._damaged(f"a row cannot be read: {error!r}") from error
+        return stored
+
+    def _explained(self, error: Exception) -> StorageError:
+        text = str(error)
+        if "locked" in text:
+            return StorageError(
+                f"the journal {self.path} is locked: another allocator is using it. "
+                "Stop that one, or give this one a namespace or a journal of its own"
+            )
+        if any(sign in text for sign in ("malformed", "not a database", "no such")) and (
+            isinstance(error, sqlite3.Error)
+        ):
+            return self._damaged(text)
+        return StorageError(f"cannot open the journal {self.path}: {text}")
+
+    def _damaged(self, cause: str) -> StorageError:
+        return StorageError(
+            f"the journal {self.path} is damaged ({cause}), and was left as it is. "
+            "Restore a copy, or move it away to start with no tasks"
+        )
+
+
+def _is_blank(database: sqlite3.Connection) -> bool:
+    return not database.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]
+
+
+def _robot_row(name: str, robot: StoredRobot) -> tuple[str, bool, str]:
+    errand = {"charger": robot.charger, "came_from": robot.came_from}
+    return name, robot.available, json.dumps(errand)
+
+
+def _task_row(task: StoredTask) -> tuple[int, str, str, str, str]:
+    request = dict(zip(_REQUEST, attrgetter(*_REQUEST)(task.request), strict=True))
+    progress = dict(zip(_PROGRESS, attrgetter(*_PROGRESS)(task), strict=True))
+    return task.number, task.request.id, task.state.name, json.dumps(request), json.dumps(progress)
+
+
+def _task_of(number: int, task_id: str, state: str, request: str, progress: str) -> StoredTask:
+    values: dict[str, Any] = json.loads(progress)
+    values["pod"] = checked_point(values["pod"], "pod")
+    values["phase"] = Phase(values["phase"])
+    values["failed_on"] = tuple(values["failed_on"])
+    checked = checked_request(TaskRequest(id=task_id, **json.loads(request)))
+    return StoredTask(number=number, request=checked, state=TaskState[state], **values)

@@ -1,0 +1,1 @@
+"""What several nodes share: parameters, QoS, poses, conversions and a process's life."""

@@ -1,0 +1,1 @@
+"""The demo: the allocator, simulated AGVs and a stream of tasks."""

@@ -1,0 +1,1 @@
+"""How the launch files, the demo and the tests start our nodes."""

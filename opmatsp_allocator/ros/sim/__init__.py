@@ -1,0 +1,1 @@
+"""Nodes that stand in for robots or for Nav2."""
