@@ -35,7 +35,7 @@
   <exec_depend>unique_identifier_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <!-- pip adds numba and highspy, which Ubuntu cannot be relied on for; see docs/running-a-fleet.md. -->
+  <!-- pip adds numba and highspy, which Ubuntu cannot be relied on for; see docs/install.md. -->
   <exec_depend>python3-click</exec_depend>
   <exec_depend>python3-dateutil</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>

@@ -1,27 +1,29 @@
 # The parameters that most fleets adjust, at their defaults. Copy this file, uncomment what you
-# change, and pass it as params_file:=PATH. docs/ros-interface.md lists every parameter.
+# change, and pass it as params_file:=PATH. docs/parameters.md lists every parameter.
 /**/allocator:
   ros__parameters:
     # handover: robots acknowledge their sequences and report, as our Nav2 executor does.
     # simple: robots only publish poses, and your own planner follows <robot>/task_waypoints.
     mode: handover
 
-    # The robots. In handover mode a heartbeat is enough to join.
+    # Set these first.
     # fleet_file: ""              # robots, stations, chargers and map; see demo/fleet.yaml
-    # robots: []                  # or just their ids, as in [agv1, agv2]
+    # robot_speed: 1.0            # m/s, for robots that name none
+    # lift_time: 0.0              # s
+    # lower_time: 0.0             # s
+    # robot_radius: 0.0           # m
+
+    # The robots. In handover mode a heartbeat is enough to join.
+    # robots: []                  # ids besides the fleet file's, as in [agv1, agv2]
     # pose_source: pose           # <robot>/pose, amcl_pose, odom, tf, or none
     # base_frame: base_link       # with tf
     # robot_namespaces: true      # false for one robot whose topics are not under its name
     # frame_id: map
-    # robot_speed: 1.0            # m/s, for robots that name none
-    # lift_time: 0.0              # s
-    # lower_time: 0.0             # s
 
     # The map. With none, distances are Manhattan.
     # map_file: ""                # a Nav2 map's YAML file
     # map_topic: ""               # or a latched topic, such as /agv1/map
     # keepout_file: ""
-    # robot_radius: 0.0           # m
 
     # Planning. These can change at run time, with `ros2 param set`.
     # solver: auto                # auto, exact, search, ilp, ga or nearest
@@ -43,7 +45,7 @@
 
     # Faults.
     # lease_time: 5.0             # s unheard, after which a robot's unstarted tasks go to others
-    # stall_time: 60.0            # s without progress, after which it wins no more tasks
+    # stall_time: 60.0            # s without progress, after which it gets no more tasks
     # max_attempts: 3
     # use_journal: true
     # journal: ""                 # empty: $ROS_HOME/opmatsp/<namespace>/journal.sqlite3
@@ -53,4 +55,4 @@
     # battery_low: 0.2
     # battery_charged: 0.9
 
-# The executors' parameters go under /**/nav2_executor; docs/nav2-and-gazebo.md lists them.
+# The executors' parameters go under /**/nav2_executor; docs/parameters.md lists them too.

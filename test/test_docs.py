@@ -3,6 +3,8 @@
 Every Python block is run, and every line of a shell block that starts with `opmatsp`. A block
 that needs ROS, public data or a long time has `<!-- not run -->` on the line before it. Any
 block with `<!-- file: NAME -->` before it is saved under that name for the examples after it.
+
+It also checks that each link, anchor and source path in the manual leads somewhere.
 """
 
 import re
@@ -18,6 +20,11 @@ from opmatsp_allocator.cli.main import opmatsp
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PACKAGE = ROOT / "opmatsp_allocator"
+SOURCE_FOLDERS = (
+    *(".ci", "benchmarks", "config", "docs", "examples", "launch", "scripts", "test"),
+    *("opmatsp_allocator", "opmatsp_interfaces"),
+)
 BLOCK = re.compile(r"(?:<!-- ([^\n]*) -->\n+)?^( *)```(\w*)\n(.*?)^\2```", re.M | re.S)
 
 
@@ -64,7 +71,6 @@ def run_page(text):
 def scratch(tmp_path, monkeypatch):
     for folder in ("examples", "config"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
-    (tmp_path / "docs/images").mkdir(parents=True)
     monkeypatch.chdir(tmp_path)
 
 
@@ -89,8 +95,55 @@ def test_a_broken_example_is_noticed(scratch):
         run_page("```python\nn = 0\n```\n\n- then\n  ```python\n  1 / n\n  ```\n")
 
 
+def prose_of(page):
+    return BLOCK.sub("", page.read_text("utf-8"))
+
+
+def anchors_of(page):
+    """The anchors that GitHub makes of a page's headings."""
+    headings = re.findall(r"(?m)^#+ (.*)", prose_of(page))
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def broken_links(page):
+    for link in re.findall(r"\]\((?!\w+:)([^)\s]+)", prose_of(page)):
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        if not target.exists() or (anchor and anchor not in anchors_of(target)):
+            yield link
+
+
+def missing_sources(page):
+    """A path counts from the repository or from the package, and a lone module may be anywhere."""
+    folders = [path for path in PACKAGE.iterdir() if path.is_dir()]
+    tops = "|".join([*SOURCE_FOLDERS, *(folder.name for folder in folders)])
+    text = page.read_text("utf-8")
+    for path in re.findall(rf"(?<![\w./<>-])(?:{tops})/[\w./-]*(?<!\.)", text):
+        # A ROS type's name is its file's path without the suffix.
+        files = (ROOT / path, PACKAGE / path, ROOT / f"{path}.msg", ROOT / f"{path}.srv")
+        if not any(file.exists() for file in files):
+            yield path
+    for name in re.findall(r"`([\w.]+\.py)`", text):
+        if not any(any((ROOT / folder).rglob(name)) for folder in SOURCE_FOLDERS):
+            yield name
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_to_files(page):
-    text = BLOCK.sub("", page.read_text("utf-8"))
-    targets = re.findall(r"\]\((?!\w+:)([^)#\s]+)", text)
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def test_links_and_source_paths_lead_somewhere(page):
+    assert [*broken_links(page), *missing_sources(page)] == []
+
+
+def test_a_broken_link_or_path_is_noticed(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text(
+        "# The `ga` solver's start\n"
+        "[a](#the-ga-solvers-start) [b](page.md#end) [c](gone.md) [d](https://example.org/e#f)\n"
+        "See `fleet/agent.py`, `fleet/gone.py`, `agent.py`, `gone.py` and test/test_docs.py.\n"
+    )
+    assert list(broken_links(page)) == ["page.md#end", "gone.md"]
+    assert list(missing_sources(page)) == ["fleet/gone.py", "gone.py"]
+
+
+def test_the_readme_lists_every_page():
+    table = (ROOT / "README.md").read_text("utf-8").split("\n## Manual\n")[1]
+    assert set(re.findall(r"\(docs/([\w-]+\.md)", table)) == {page.name for page in PAGES[1:]}

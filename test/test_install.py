@@ -17,7 +17,7 @@ from test.install_support import ROOT, install_like_colcon, readme_install_lines
 SOLVE = ["solve", str(ROOT / "examples" / "small.json")]
 
 
-@pytest.mark.parametrize("file", ["docs/running-a-fleet.md", ".github/workflows/jazzy.yaml"])
+@pytest.mark.parametrize("file", ["docs/install.md", ".github/workflows/jazzy.yaml"])
 def test_the_install_lines_are_the_readmes(file):
     text = re.sub(r"(?m)^ +", "", (ROOT / file).read_text("utf-8"))
     assert "\n".join(readme_install_lines()) + "\n" in text

@@ -1,7 +1,7 @@
-"""Holds docs/ros-interface.md and config/allocator.yaml to the code.
+"""Holds docs/ros-interface.md, docs/parameters.md and config/allocator.yaml to the code.
 
 After a change of parameters, `scripts/run python -m test.ros.test_interface_docs` rewrites the
-page's tables of them.
+tables of them. A new parameter of the allocator needs a place in GROUPS.
 """
 
 import json
@@ -21,10 +21,23 @@ from opmatsp_allocator.ros.sim import agvs
 
 ROOT = Path(__file__).parents[2]
 PAGE = ROOT / "docs" / "ros-interface.md"
-PARAMETERS = {
-    "allocator": (*fields(Options), *fields(settings.Settings)),
-    "simulated_agvs": fields(agvs.Options),
-    "demo_tasks": fields(tasks.Options),
+PARAMETERS_PAGE = ROOT / "docs" / "parameters.md"
+ALLOCATOR = {each.name: each for each in (*fields(Options), *fields(settings.Settings))}
+GROUPS = {
+    "Set these first": "fleet_file mode robot_speed lift_time lower_time robot_radius",
+    "Robots and poses": """robots accept_new_robots pose_source frame_id base_frame
+        robot_namespaces arrival_tolerance""",
+    "Map": "map_file map_topic keepout_file connectivity snap_distance",
+    "Objective and solver": """solver weight_sum_of_cost weight_makespan weight_waiting time_limit
+        iterations seed""",
+    "Windows and sequences": """window_time window_count dispatch_idle max_planned_tasks
+        sequence_length replan_gain release_lead ageing_time""",
+    "Batteries, parking and stations": """battery_range battery_reserve battery_low battery_charged
+        park_after station_capacity""",
+    "Faults and storage": """autostart lease_time stall_time max_attempts use_journal journal
+        max_open_tasks keep_finished""",
+    "The paper's solvers": """ilp_backend ga_template ga_population ga_seeding ga_crossover_rate
+        ga_mutation_rate require_all_robots""",
 }
 EVERY_NODES_TOPICS = {"parameter_events", "rosout", "allocator/transition_event"}
 
@@ -39,32 +52,38 @@ def short_type(name):
     return re.sub("opmatsp_interfaces/|(msg|srv)/", "", name)
 
 
-def parameter_table(parameters):
-    any_live = any(each.metadata["live"] for each in parameters)
-    table = [["parameter", "default", "allowed", *["live"] * any_live, "meaning"]]
+def parameter_table(parameters, mark_fixed=False):
+    table = "| parameter | default | meaning |\n|---|---|---|\n"
     for each in parameters:
-        allowed = ", ".join(each.metadata.get("choices", ()))
-        if limits := each.metadata.get("range"):
-            allowed = "{:,.10g} to {:,.10g}".format(*limits)
-        live = ["yes" if each.metadata["live"] else ""] * any_live
-        default = json.dumps(each.default)
-        table.append(
-            [f"`{each.name}`", f"`{default}`", allowed, *live, each.metadata["description"]]
-        )
-    header, *body = (f"| {' | '.join(row)} |\n" for row in table)
-    return "".join([header, "|---" * len(table[0]) + "|\n", *body])
+        mark = "†" if mark_fixed and not each.metadata["live"] else ""
+        meaning = each.metadata["description"]
+        choices = each.metadata.get("choices", ())
+        if not all(choice in meaning for choice in choices):
+            meaning += f" One of {', '.join(f'`{choice}`' for choice in choices)}."
+        table += f"| `{each.name}`{mark} | `{json.dumps(each.default)}` | {meaning} |\n"
+    return table
 
 
 def page_with_current_tables():
-    text = PAGE.read_text()
-    for node, parameters in PARAMETERS.items():
-        old = re.search(rf"### {node}\n(?s:.*?)^((?:\|.*\n)+)", text, re.M)
-        text = text[: old.start(1)] + parameter_table(parameters) + text[old.end(1) :]
+    tables = {
+        heading: parameter_table([ALLOCATOR[name] for name in names.split()], mark_fixed=True)
+        for heading, names in GROUPS.items()
+    }
+    tables["simulated_agvs"] = parameter_table(fields(agvs.Options))
+    tables["demo_tasks"] = parameter_table(fields(tasks.Options))
+    text = PARAMETERS_PAGE.read_text("utf-8")
+    for heading, table in tables.items():
+        old = re.search(rf"## {heading}\n(?s:.*?)^((?:\|.*\n)+)", text, re.M)
+        text = text[: old.start(1)] + table + text[old.end(1) :]
     return text
 
 
+def test_each_parameter_of_the_allocator_is_in_one_group():
+    assert sorted(" ".join(GROUPS.values()).split()) == sorted(ALLOCATOR)
+
+
 def test_the_tables_of_parameters_are_current():
-    assert PAGE.read_text() == page_with_current_tables()
+    assert PARAMETERS_PAGE.read_text("utf-8") == page_with_current_tables()
 
 
 def test_topics_and_services_are_those_of_the_running_node(ros):
@@ -95,25 +114,33 @@ def test_topics_and_services_are_those_of_the_running_node(ros):
 
     services = ros.node.get_service_names_and_types_by_node("allocator", "/")
     assert {(n[1:], short_type(t[0])) for n, t in services if not n.startswith("/allocator/")} == {
-        (name, sort) for name, sort, _ in rows("Services") if name.islower() and name != "code"
+        (name, sort) for name, sort, _ in rows("Services")
     }
 
 
 def test_codes_and_limits_are_current():
-    codes = {name: int(number) for name, number, _ in rows("Services") if name.isupper()}
+    reply = (ROOT / "opmatsp_interfaces" / "msg" / "Reply.msg").read_text()
+    codes = {name: int(number) for name, number in re.findall(r"(?m)^uint8 (\w+)=(\d+)", reply)}
     assert codes == {code.name: code.value for code in Code}
-    limits = [settings.MAX_BATCH, qos.EVENTS.depth, settings.MAX_ID_LENGTH, settings.MAX_ROBOTS]
-    assert [row[1] for row in rows("Limits")[:4]] == [f"{limit:,}" for limit in limits]
+    limits = [
+        settings.MAX_BATCH,
+        qos.EVENTS.depth,
+        settings.MAX_ID_LENGTH,
+        settings.MAX_ROBOTS,
+        settings.MAX_CAPABILITIES,
+        settings.MAX_SERVICE_TIME,
+    ]
+    assert [row[1] for row in rows("Limits")] == [f"{limit:,.0f}" for limit in limits]
 
 
 def test_the_shipped_parameter_file_shows_true_defaults():
     commented = (ROOT / "config" / "allocator.yaml").read_text()
     text = re.sub(r"(?m)^    # (?=\w+: )(?!handover|simple)", "    ", commented)
     shown = yaml.safe_load(text)["/**/allocator"]["ros__parameters"]
-    defaults = json.loads(json.dumps({each.name: each.default for each in PARAMETERS["allocator"]}))
+    defaults = json.loads(json.dumps({name: each.default for name, each in ALLOCATOR.items()}))
     assert len(shown) > 20
     assert shown == {name: defaults[name] for name in shown}
 
 
 if __name__ == "__main__":
-    PAGE.write_text(page_with_current_tables())
+    PARAMETERS_PAGE.write_text(page_with_current_tables(), "utf-8")

@@ -206,7 +206,7 @@ def test_the_manual_lists_every_parameter():
     from opmatsp_allocator.ros.executor.settings import ExecutorSettings
     from opmatsp_allocator.ros.sim.nav2.node import SimulatorSettings
 
-    page = (Path(__file__).parents[3] / "docs" / "nav2-and-gazebo.md").read_text()
+    page = (Path(__file__).parents[3] / "docs" / "parameters.md").read_text()
     first_cells = "".join(line.split("|")[1] for line in page.splitlines() if line[:1] == "|")
     names = [each.name for sort in (ExecutorSettings, SimulatorSettings) for each in fields(sort)]
     assert [name for name in names if f"`{name}`" not in first_cells] == []

@@ -89,7 +89,7 @@ def test_the_manuals_command_lines_work(ros):
         assert unaware or process.returncode == 0, process.output
         return not unaware and process.output
 
-    page = (Path(__file__).parents[2] / "docs" / "running-a-fleet.md").read_text()
+    page = (Path(__file__).parents[3] / "docs" / "ros-interface.md").read_text()
     lines = re.findall("^ros2 .*", page.split("## From the command line")[1], re.M)
     launch(ros, "allocator", fleet_file=FLEET_FILE)
     agvs = f"ros2 run opmatsp_allocator simulated_agvs --ros-args -p fleet_file:={FLEET_FILE}"
