@@ -19,7 +19,7 @@ from opmatsp_allocator.ros.launch_support.processes import program_command
 # A task that is done a second time may come after the allocator's books are closed.
 _QUIET_ROUNDS = 10
 _STUCK_SECONDS = 60.0
-_MOST_NAMED = 10
+_MAX_NAMED = 10
 
 
 class Run:
@@ -150,12 +150,12 @@ class Run:
         if trouble:
             self._say(trouble)
             self._say(self._desk.hindrance or "the allocator answers, and every robot is in order")
-            for task in self._desk.unfinished[:_MOST_NAMED]:
+            for task in self._desk.unfinished[:_MAX_NAMED]:
                 self._say(f"unfinished: {task.task_id} {task.state.name} {task.reason}")
         for label, names in vars(verdict).items():
             if names:
-                more = ", ..." if len(names) > _MOST_NAMED else ""
-                self._say(f"{label}: {', '.join(names[:_MOST_NAMED])}{more}")
+                more = ", ..." if len(names) > _MAX_NAMED else ""
+                self._say(f"{label}: {', '.join(names[:_MAX_NAMED])}{more}")
         return {
             "tasks": len(self._desk.accepted),
             "faults": len(self._scenario.faults) - len(self._coming),

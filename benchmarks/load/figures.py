@@ -10,7 +10,7 @@ from opmatsp_allocator.fleet.settings import Settings
 LATENCY_TARGET = Settings.time_limit + 0.1
 MEMORY_TOLERANCE = 0.02
 # A generator that fell behind would flatter the allocator.
-LEAST_POSE_RATE = 9.5
+MIN_POSE_RATE = 9.5
 
 
 class Sample(NamedTuple):
@@ -67,7 +67,7 @@ class Figures:
             f"memory flat to {MEMORY_TOLERANCE:.0%}": (
                 None if growth is None else growth <= MEMORY_TOLERANCE
             ),
-            "the generator kept up its load": self.pose_rate >= LEAST_POSE_RATE,
+            "the generator kept up its load": self.pose_rate >= MIN_POSE_RATE,
         }
 
 

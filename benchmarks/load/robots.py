@@ -72,7 +72,7 @@ class Robot:
     def _on_sequence(self, message: msg.TaskSequence) -> None:
         stamp, now = message.header.stamp, time.monotonic()
         self._tally.deliveries.append(time.time() - stamp.sec - 1e-9 * stamp.nanosec)
-        # The agent acts on the released head alone.
+        # The agent acts on the committed task alone.
         message.tasks, message.waypoints = [task for task in message.tasks if task.ticket], []
         self._agent.on_sequence(from_message(message), now)
         self._poll(now)

@@ -50,7 +50,7 @@ _PAPER_FLOOR = (25, 16)
 @click.option(
     "--output",
     "-o",
-    type=options.Output(".json", ".yaml", ".yml"),
+    type=options.OutputPath(".json", ".yaml", ".yml"),
     help="A .json or .yaml file.  [default: JSON on standard output]",
 )
 @options.map_options
@@ -79,7 +79,7 @@ def generate(
 
     import numpy as np
 
-    from opmatsp_allocator.files import load_map, saving
+    from opmatsp_allocator.files import load_map, writers
     from opmatsp_allocator.model.recipe import uniform_problem
 
     problem = uniform_problem(robots, tasks, *(size or _PAPER_FLOOR), seed=seed)
@@ -89,8 +89,8 @@ def generate(
         problem = _on_map(problem, load_map(settings["map"], **rest), random)
     for name in settings.keys() & {"map", "keepout"}:
         path = os.path.expanduser(settings[name])
-        settings[name] = saving.relative_name(path, output) if output else os.path.abspath(path)
-    fields = dict(sorted(settings.items())) | saving.problem_fields(problem)
+        settings[name] = writers.relative_name(path, output) if output else os.path.abspath(path)
+    fields = dict(sorted(settings.items())) | writers.problem_fields(problem)
     if stations:
         served = [task for task in fields["tasks"] if "station" in task]
         for task in served[stations:]:
@@ -100,9 +100,9 @@ def generate(
         for task, time in zip(fields["tasks"], times, strict=True):
             task["release_time"] = time
     if output:
-        saving.write_document(fields, output)
+        writers.write_document(fields, output)
     else:
-        click.echo(saving.document_json(fields), nl=False)
+        click.echo(writers.document_json(fields), nl=False)
 
 
 def _on_map(problem: "Problem", grid: "OccupancyMap", random: "Generator") -> "Problem":

@@ -23,12 +23,12 @@ COMMANDS = {
     "generate": ("opmatsp_allocator.cli.generate:generate", "Make a random problem."),
     "simulate": ("opmatsp_allocator.cli.simulate:simulate", "Play timed tasks in virtual time."),
     "submit": ("opmatsp_allocator.cli.operate.submit:submit", "Send tasks to a running fleet."),
-    "tasks": ("opmatsp_allocator.cli.operate.listing:tasks", "List or watch its tasks."),
-    "robots": ("opmatsp_allocator.cli.operate.listing:robots", "List or watch its robots."),
-    "cancel": ("opmatsp_allocator.cli.operate.orders:cancel", "Cancel a task."),
-    "resolve": ("opmatsp_allocator.cli.operate.orders:resolve", "Decide on a stranded pod."),
-    "disable": ("opmatsp_allocator.cli.operate.orders:disable", "Take a robot out of service."),
-    "enable": ("opmatsp_allocator.cli.operate.orders:enable", "Put a robot back in service."),
+    "tasks": ("opmatsp_allocator.cli.operate.status:tasks", "List or watch its tasks."),
+    "robots": ("opmatsp_allocator.cli.operate.status:robots", "List or watch its robots."),
+    "cancel": ("opmatsp_allocator.cli.operate.control:cancel", "Cancel a task."),
+    "resolve": ("opmatsp_allocator.cli.operate.control:resolve", "Decide on a stranded pod."),
+    "disable": ("opmatsp_allocator.cli.operate.control:disable", "Take a robot out of service."),
+    "enable": ("opmatsp_allocator.cli.operate.control:enable", "Put a robot back in service."),
 }
 _SOLVING = ("solve", "compare", "simulate")
 

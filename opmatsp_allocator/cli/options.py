@@ -29,7 +29,7 @@ class _Number(click.ParamType):
 NUMBER = _Number()
 
 
-class Output(click.ParamType):
+class OutputPath(click.ParamType):
     """A file to write. It is checked before the work starts, so that no work is wasted."""
 
     name = "file"
@@ -48,7 +48,7 @@ class Output(click.ParamType):
         return value
 
 
-PICTURE = Output(*PICTURE_SUFFIXES)
+PICTURE = OutputPath(*PICTURE_SUFFIXES)
 
 
 def refuse_overwriting(inputs: list[str | None], outputs: list[str | None]) -> None:

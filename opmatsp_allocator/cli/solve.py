@@ -43,7 +43,7 @@ _FRONT_TEMPLATES = options.GA_TEMPLATES[4:]
 @click.option(
     "--output",
     "-o",
-    type=options.Output(".json", ".csv", ".txt"),
+    type=options.OutputPath(".json", ".csv", ".txt"),
     help="Also write the plan to a .json, .csv or .txt file.",
 )
 @click.option("--plot", type=options.PICTURE, help="Draw routes and timeline, as .png or .svg.")
@@ -74,7 +74,7 @@ def solve(
     )
     settings = take_solver_options(values, [solver]).get(solver)
 
-    from opmatsp_allocator.files import load_problem, saving
+    from opmatsp_allocator.files import load_problem, writers
     from opmatsp_allocator.files.parsing.text import files_read
 
     with files_read() as inputs:
@@ -87,10 +87,10 @@ def solve(
         plan = solve_with_front(problem, goal, stop)
     else:
         plan = solve_in_view(problem, solver, goal, settings, stop)
-    write = {"table": saving.plan_table, "json": saving.plan_json, "csv": saving.plan_csv}[shape]
+    write = {"table": writers.plan_table, "json": writers.plan_json, "csv": writers.plan_csv}[shape]
     click.echo(write(plan), nl=False)
     if output:
-        saving.save_plan(plan, output)
+        writers.save_plan(plan, output)
     if pictures:
         _draw(problem, plan, pictures)
     if stop.is_set():

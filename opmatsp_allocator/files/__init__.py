@@ -1,13 +1,13 @@
 """Problems, tasks, maps and plans, in and out.
 
-Every reader raises one InputError, with a line for each fault that it found. What a reader
+Every reader raises one InputError, with a line for each error that it found. What a reader
 assumed or ignored is logged as a warning.
 """
 
 from opmatsp_allocator.files.maps import load_map
 from opmatsp_allocator.files.problems import load_problem, load_stream
-from opmatsp_allocator.files.saving import save_plan, save_problem
 from opmatsp_allocator.files.tasks import TimedTask, load_tasks
+from opmatsp_allocator.files.writers import save_plan, save_problem
 
 __all__ = [
     "TimedTask",

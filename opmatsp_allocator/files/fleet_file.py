@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from opmatsp_allocator.errors import InputError
-from opmatsp_allocator.files.parsing.reading import Reading
-from opmatsp_allocator.files.parsing.record import Record, id_names
+from opmatsp_allocator.files.parsing.reader import FileReader
+from opmatsp_allocator.files.parsing.record import InputRecord, id_names
 from opmatsp_allocator.files.parsing.text import FilePath
 from opmatsp_allocator.fleet.settings import MAX_ID_LENGTH, MAX_ROBOTS, RobotProfile, Site, Station
 from opmatsp_allocator.model.entities import Point
@@ -16,7 +16,7 @@ from opmatsp_allocator.model.entities import Point
 ROBOT_ID_RULE = f"a letter, then letters, digits or underscores, {MAX_ID_LENGTH} at most"
 _ROBOT_ID = re.compile(rf"[A-Za-z][A-Za-z0-9_]{{0,{MAX_ID_LENGTH - 1}}}")
 # Beyond a full turn either way, a yaw was most likely written in degrees.
-_LARGEST_YAW = 6.2832
+_MAX_YAW = 6.2832
 
 _Entry = TypeVar("_Entry")
 
@@ -52,7 +52,7 @@ class FleetRobot:
 
 
 @dataclass(frozen=True)
-class Fixture:
+class FixedLocation:
     """A station or a charger."""
 
     id: str
@@ -63,8 +63,8 @@ class Fixture:
 @dataclass(frozen=True)
 class Fleet:
     robots: tuple[FleetRobot, ...] = ()
-    stations: tuple[Fixture, ...] = ()
-    chargers: tuple[Fixture, ...] = ()
+    stations: tuple[FixedLocation, ...] = ()
+    chargers: tuple[FixedLocation, ...] = ()
     map: Path | None = None
 
     @property
@@ -95,9 +95,9 @@ def is_robot_id(text: str) -> bool:
 
 
 def load_fleet(path: FilePath) -> Fleet:
-    """Read a YAML or JSON fleet file. One InputError names all of its faults."""
-    with Reading() as reading:
-        top = reading.document(path)
+    """Read a YAML or JSON fleet file. One InputError names all of its errors."""
+    with FileReader() as reader:
+        top = reader.document(path)
         fleet = Fleet(
             _entries(top, "robots", _robot),
             _entries(top, "stations", _station),
@@ -106,47 +106,49 @@ def load_fleet(path: FilePath) -> Fleet:
         )
         top.refuse_unknown()
         if len(fleet.robots) > MAX_ROBOTS:
-            top.fault(f"there are more robots than the limit of {MAX_ROBOTS:,}")
+            top.error(f"there are more robots than the limit of {MAX_ROBOTS:,}")
     return fleet
 
 
-def _entries(top: Record, key: str, read: Callable[[str, Record], _Entry]) -> tuple[_Entry, ...]:
+def _entries(
+    top: InputRecord, key: str, read: Callable[[str, InputRecord], _Entry]
+) -> tuple[_Entry, ...]:
     entries: dict[str, _Entry] = {}
     for record in top.records(key):
         identifier = record.text(id_names(key.removesuffix("s")))
         if identifier and identifier in entries:
-            record.fault("this id is given more than once")
+            record.error("this id is given more than once")
         entries[identifier] = read(identifier, record)
         record.refuse_unknown()
     return tuple(entries.values())
 
 
-def _robot(identifier: str, record: Record) -> FleetRobot:
+def _robot(identifier: str, record: InputRecord) -> FleetRobot:
     if identifier and not is_robot_id(identifier):
-        record.fault(f"the id names the robot's topics, so it must be {ROBOT_ID_RULE}")
+        record.error(f"the id names the robot's topics, so it must be {ROBOT_ID_RULE}")
     return FleetRobot(
         identifier,
         _pose(record, "start") if record.has("start") else None,
         _pose(record, "parking") if record.has("parking") else None,
-        record.number("speed", 0.0, least=0.001, most=1e6),
-        record.number("battery_range", 0.0, least=1.0, most=1e9),
+        record.number("speed", 0.0, minimum=0.001, maximum=1e6),
+        record.number("battery_range", 0.0, minimum=1.0, maximum=1e9),
         record.names("capabilities"),
-        record.number("start_battery", None, least=0.0, most=1.0),
+        record.number("start_battery", None, minimum=0.0, maximum=1.0),
     )
 
 
-def _station(identifier: str, record: Record) -> Fixture:
-    return Fixture(
-        identifier, _pose(record, "pose"), record.integer("capacity", 0, least=0, most=1000)
+def _station(identifier: str, record: InputRecord) -> FixedLocation:
+    return FixedLocation(
+        identifier, _pose(record, "pose"), record.integer("capacity", 0, minimum=0, maximum=1000)
     )
 
 
-def _charger(identifier: str, record: Record) -> Fixture:
-    return Fixture(identifier, _pose(record, "pose"), 1)
+def _charger(identifier: str, record: InputRecord) -> FixedLocation:
+    return FixedLocation(identifier, _pose(record, "pose"), 1)
 
 
-def _pose(record: Record, key: str) -> Pose:
+def _pose(record: InputRecord, key: str) -> Pose:
     pose = Pose(*record.numbers(key, (2, 3)))
-    if abs(pose.yaw or 0.0) > _LARGEST_YAW:
-        record.fault(f"the yaw of {key} must be in radians, from -6.28 to 6.28, not {pose.yaw:g}")
+    if abs(pose.yaw or 0.0) > _MAX_YAW:
+        record.error(f"the yaw of {key} must be in radians, from -6.28 to 6.28, not {pose.yaw:g}")
     return pose

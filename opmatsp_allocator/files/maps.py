@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from opmatsp_allocator.errors import InputError
-from opmatsp_allocator.files.parsing.reading import Reading
+from opmatsp_allocator.files.parsing.reader import FileReader
 from opmatsp_allocator.files.parsing.text import FilePath, log, name_of, note_read
 
 if TYPE_CHECKING:
@@ -31,9 +31,9 @@ def load_map(
     # Imported here, so that a reader of tasks alone never waits for Numba.
     from opmatsp_allocator.travel.grid import OccupancyMap
 
-    with Reading() as reading:
-        grid = _read_grid(reading, path)
-        mask = None if keepout is None else _read_grid(reading, keepout)
+    with FileReader() as reader:
+        grid = _read_grid(reader, path)
+        mask = None if keepout is None else _read_grid(reader, keepout)
     assert grid is not None
     return OccupancyMap(
         *grid,
@@ -44,15 +44,15 @@ def load_map(
     )
 
 
-def _read_grid(reading: Reading, path: FilePath) -> "Mask | None":
+def _read_grid(reader: FileReader, path: FilePath) -> "Mask | None":
     from opmatsp_allocator.travel.grid import Mask
 
     if Path(path).suffix.lower() in _IMAGE_SUFFIXES:
         raise InputError(f"{name_of(path)}: this is a map's image; give its YAML file")
-    top = reading.document(path)
+    top = reader.document(path)
     image = top.path("image")
     has_image = top.ok
-    resolution = top.number("resolution", least=1e-6, most=1e6)
+    resolution = top.number("resolution", minimum=1e-6, maximum=1e6)
     x, y, yaw = top.numbers("origin", (3,))
     mode = top.choice("mode", ("trinary", "scale", "raw"), "trinary")
     negate = top.flag("negate")
@@ -63,7 +63,7 @@ def _read_grid(reading: Reading, path: FilePath) -> "Mask | None":
         grey, opaque = _read_image(image)
         note_read(image)
     except InputError as error:
-        top.fault(f"image {os.fspath(image)}: {error}")
+        top.error(f"image {os.fspath(image)}: {error}")
     if not top.ok:
         return None
     if yaw:

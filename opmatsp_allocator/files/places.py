@@ -4,8 +4,8 @@ import difflib
 import re
 from collections.abc import Iterator, Mapping
 
-from opmatsp_allocator.files.parsing.record import Record, id_names, shown
-from opmatsp_allocator.files.parsing.spelling import folded
+from opmatsp_allocator.files.parsing.normalization import folded
+from opmatsp_allocator.files.parsing.record import InputRecord, id_names, short_repr
 from opmatsp_allocator.model import Point
 from opmatsp_allocator.model.entities import checked_point
 from opmatsp_allocator.travel import Distance, Manhattan, PlaceError
@@ -15,7 +15,7 @@ POSITION = ("position", "", "start", "location")
 
 _NUMBER = r"([+-]?[\d.]+(?:[eE][+-]?\d+)?)"
 _PAIR = re.compile(rf"[(\[]?\s*{_NUMBER}\s*[,; ]\s*{_NUMBER}\s*[)\]]?")
-_MOST_SUGGESTIONS = 20
+_MAX_SUGGESTIONS = 20
 
 
 def place_columns(*names: str) -> list[str]:
@@ -26,17 +26,17 @@ def place_columns(*names: str) -> list[str]:
 LOCATION_COLUMNS = place_columns("position", "")
 
 
-def spelt(place: Point) -> str:
+def format_point(place: Point) -> str:
     return f"({place[0]:g}, {place[1]:g})"
 
 
-def with_ids(records: list[Record], noun: str) -> Iterator[tuple[str, Record]]:
+def with_ids(records: list[InputRecord], noun: str) -> Iterator[tuple[str, InputRecord]]:
     """Each record with its id. An id that was used before is a fault."""
-    first: dict[str, Record] = {}
+    first: dict[str, InputRecord] = {}
     for record in records:
         identifier = record.text(id_names(noun))
         if identifier and first.setdefault(identifier, record) is not record:
-            record.fault(f"this id is already used at {first[identifier].where}")
+            record.error(f"this id is already used at {first[identifier].where}")
         yield identifier, record
 
 
@@ -55,30 +55,30 @@ class Places:
         for name, point in (named or {}).items():
             self._add(name, checked_point(point, f"location {name!r}"))
 
-    def add_locations(self, records: list[Record], complete: bool) -> None:
+    def add_locations(self, records: list[InputRecord], complete: bool) -> None:
         """If the list is not `complete`, which is a fault, names that it lacks are no new fault."""
         self._complete = complete
         unnamed = Places()
         for name, record in with_ids(records, "location"):
             self._add(name, unnamed.read(record, ("position", ""), required=True))
 
-    def read(self, record: Record, names: tuple[str, ...], required: bool) -> Point | None:
+    def read(self, record: InputRecord, names: tuple[str, ...], required: bool) -> Point | None:
         """The place under the first of the `names` that the record has; None after a fault."""
         for name in names:
             axes = (f"{name}_x", f"{name}_y") if name else ("x", "y")
             has_value, has_axes = name and record.has(name), any(map(record.has, axes))
             if not has_value and not has_axes:
                 continue
-            faults = record.faults
+            errors = record.errors
             point = _coordinates(record, axes) if has_axes else self._value(record, name)
-            if has_value and point and has_axes and record.faults == faults:
+            if has_value and point and has_axes and record.errors == errors:
                 self._check_label(record, name, point)
-            if point and record.faults == faults:
+            if point and record.errors == errors:
                 try:
                     self._distance.check(point)
                 except PlaceError as error:
-                    record.fault(f"{names[0]} {spelt(point)} {error}")
-            return point if record.faults == faults else None
+                    record.error(f"{names[0]} {format_point(point)} {error}")
+            return point if record.errors == errors else None
         if required:
             x, y = ("x", "y") if "" in names else (f"{names[0]}_x", f"{names[0]}_y")
             record.missing(f"{names[0]} (or {x} and {y})", tuple(place_columns(*names)))
@@ -93,17 +93,18 @@ class Places:
     def _matches(self, name: str) -> list[str]:
         return [name] if name in self._named else self._spellings.get(folded(name), [])
 
-    def _check_label(self, record: Record, name: str, point: Point) -> None:
+    def _check_label(self, record: InputRecord, name: str, point: Point) -> None:
         """Beside coordinates, a name is only a label, unless it is known to be elsewhere."""
         value = record.value(name)
         if isinstance(value, list | dict) or self._matches(str(value).strip()):
             other = self._value(record, name)
             if other and other != point:
-                record.fault(
-                    f"{name} is at {spelt(other)}, but {name}_x and {name}_y say {spelt(point)}"
+                record.error(
+                    f"{name} is at {format_point(other)}, "
+                    f"but {name}_x and {name}_y say {format_point(point)}"
                 )
 
-    def _value(self, record: Record, name: str) -> Point | None:
+    def _value(self, record: InputRecord, name: str) -> Point | None:
         value = record.value(name)
         if isinstance(value, dict):
             return _coordinates(record.record(name), ("x", "y"))
@@ -115,12 +116,14 @@ class Places:
         if len(matches) == 1:
             return self._named[matches[0]]
         if matches:
-            record.fault(f"{name} {shown(text)} could be {' or '.join(map(shown, matches))}")
+            record.error(
+                f"{name} {short_repr(text)} could be {' or '.join(map(short_repr, matches))}"
+            )
         elif (pair := _PAIR.fullmatch(text[:200])) and not self._names_look_like_pairs:
             x, y = (record.as_number(name, number) for number in pair.groups())
             return x, y
         elif text and self._complete:
-            record.fault(f"{name} {shown(text)} {self._why_unknown(text)}")
+            record.error(f"{name} {short_repr(text)} {self._why_unknown(text)}")
         return None
 
     def _why_unknown(self, name: str) -> str:
@@ -128,12 +131,12 @@ class Places:
             return "is not a pair of coordinates, and there is no list of locations"
         # Each suggestion looks at every location, so a file full of wrong names gets only a few.
         self._suggestions += 1
-        close = self._suggestions <= _MOST_SUGGESTIONS and difflib.get_close_matches(
+        close = self._suggestions <= _MAX_SUGGESTIONS and difflib.get_close_matches(
             name[:80], list(self._named)[:5000], 1, 0.8
         )
-        return "is not in the list of locations" + (f"; {shown(close[0])} is" if close else "")
+        return "is not in the list of locations" + (f"; {short_repr(close[0])} is" if close else "")
 
 
-def _coordinates(record: Record, axes: tuple[str, str]) -> Point:
+def _coordinates(record: InputRecord, axes: tuple[str, str]) -> Point:
     x, y = (record.number(axis) for axis in axes)
     return x, y

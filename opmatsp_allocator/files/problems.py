@@ -7,11 +7,11 @@ import numpy as np
 
 from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.files.maps import load_map
-from opmatsp_allocator.files.parsing.reading import Reading
-from opmatsp_allocator.files.parsing.record import Record, shown
-from opmatsp_allocator.files.parsing.spelling import folded
+from opmatsp_allocator.files.parsing.normalization import folded
+from opmatsp_allocator.files.parsing.reader import FileReader
+from opmatsp_allocator.files.parsing.record import InputRecord, short_repr
 from opmatsp_allocator.files.parsing.text import FilePath, name_of
-from opmatsp_allocator.files.places import POSITION, Places, place_columns, spelt, with_ids
+from opmatsp_allocator.files.places import POSITION, Places, format_point, place_columns, with_ids
 from opmatsp_allocator.files.tasks import (
     STREAM_FIELDS,
     TASK_COLUMNS,
@@ -31,8 +31,8 @@ if TYPE_CHECKING:
 
     from opmatsp_allocator.travel.grid import OccupancyMap
 
-MOST_ROBOTS = 5_000
-MOST_TASKS = 20_000
+MAX_ROBOTS = 5_000
+MAX_TASKS = 20_000
 
 _CAPABILITIES = ("capabilities", "capability")
 _ROBOT_COLUMNS = (*place_columns(*POSITION), *_CAPABILITIES, "speed", "ready_at")
@@ -74,17 +74,17 @@ def load_stream(
 def _load(path: FilePath, given: Overrides, as_stream: bool) -> tuple[Problem, list[TimedTask]]:
     if unknown := given.keys() - Overrides.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
-    with Reading(given.get("encoding"), given.get("decimal")) as reading:
-        opened = reading.open(path, "tasks", TASK_COLUMNS)
+    with FileReader(given.get("encoding"), given.get("decimal")) as reader:
+        opened = reader.open(path, "tasks", TASK_COLUMNS)
         top = None if isinstance(opened, list) else opened
         has_matrix = top is not None and top.has("travel")
-        grid = None if has_matrix else _read_map(reading, path, top, given)
-        places = None if has_matrix else read_places(reading, top, given.get("locations"), grid)
-        robot_rows, task_rows = _robot_records(reading, path, top, given), task_records(opened)
-        if len(robot_rows) > MOST_ROBOTS or (len(task_rows) > MOST_TASKS and not as_stream):
+        grid = None if has_matrix else _read_map(reader, path, top, given)
+        places = None if has_matrix else read_places(reader, top, given.get("locations"), grid)
+        robot_rows, task_rows = _robot_records(reader, path, top, given), task_records(opened)
+        if len(robot_rows) > MAX_ROBOTS or (len(task_rows) > MAX_TASKS and not as_stream):
             raise InputError(
                 f"{name_of(path)}: {len(robot_rows):,} robots and {len(task_rows):,} tasks are "
-                f"beyond the limit of {MOST_ROBOTS:,} and {MOST_TASKS:,}"
+                f"beyond the limit of {MAX_ROBOTS:,} and {MAX_TASKS:,}"
             )
         robots = [_read_robot(name, row, places) for name, row in with_ids(robot_rows, "robot")]
         tasks = [read_task(name, row, places) for name, row in with_ids(task_rows, "task")]
@@ -92,15 +92,15 @@ def _load(path: FilePath, given: Overrides, as_stream: bool) -> tuple[Problem, l
         stream = read_stream(task_rows, tasks) if as_stream else []
         for row in task_rows:
             row.skip(*STREAM_FIELDS)
-        forbidden = _read_forbidden(top, robots, tasks) if top else []
+        forbidden = _read_forbidden(reader, top, robots, tasks) if top else []
         travel = None
-        if top and has_matrix and reading.whole:
+        if top and has_matrix and reader.all_parsed:
             travel = _read_matrix(top, len(task_rows), len(robot_rows))
             if as_stream or given.get("map") or top.has("map"):
-                top.fault(f"a travel matrix does not go with a {'fleet' if as_stream else 'map'}")
+                top.error(f"a travel matrix does not go with a {'fleet' if as_stream else 'map'}")
         if grid:
             _check_ways(grid, robot_rows, robots, task_rows, tasks)
-    reading.note_unread()
+    reader.warn_of_unused_fields()
     problem = Problem(
         filter(None, robots), filter(None, tasks), distance=grid, travel=travel, forbidden=forbidden
     )
@@ -108,22 +108,22 @@ def _load(path: FilePath, given: Overrides, as_stream: bool) -> tuple[Problem, l
 
 
 def _robot_records(
-    reading: Reading, path: FilePath, top: Record | None, given: Overrides
-) -> list[Record]:
+    reader: FileReader, path: FilePath, top: InputRecord | None, given: Overrides
+) -> list[InputRecord]:
     listed = top is not None and top.has("robots")
     if robots := given.get("robots"):
-        return reading.table(robots, "robots", _ROBOT_COLUMNS)
+        return reader.table(robots, "robots", _ROBOT_COLUMNS)
     if top and listed:
         return top.records("robots", _ROBOT_COLUMNS)
-    reading.whole = False
-    reading.fault(f"{name_of(path)}: there is no list of robots; --robots names a file of them")
+    reader.all_parsed = False
+    reader.error(f"{name_of(path)}: there is no list of robots; --robots names a file of them")
     return []
 
 
-def _read_robot(identifier: str, record: Record, places: Places | None) -> Robot | None:
+def _read_robot(identifier: str, record: InputRecord, places: Places | None) -> Robot | None:
     position = places.read(record, POSITION, required=True) if places else None
-    speed = record.number("speed", 1.0, least=SLOWEST_SPEED)
-    ready_at = record.number("ready_at", 0.0, least=0)
+    speed = record.number("speed", 1.0, minimum=SLOWEST_SPEED)
+    ready_at = record.number("ready_at", 0.0, minimum=0)
     capabilities = record.names(_CAPABILITIES)
     if not record.ok or (places and not position):
         return None
@@ -135,65 +135,68 @@ def _spell_capabilities_alike(
 ) -> tuple[list[Robot | None], list[Task | None]]:
     first: dict[str, str] = {}
 
-    def spelt(name: str) -> str:
+    def format_point(name: str) -> str:
         return first.setdefault(folded(name), name)
 
     return [
-        robot and replace(robot, capabilities=[spelt(name) for name in sorted(robot.capabilities)])
+        robot
+        and replace(robot, capabilities=[format_point(name) for name in sorted(robot.capabilities)])
         for robot in robots
     ], [
-        replace(task, capability=spelt(task.capability)) if task and task.capability else task
+        replace(task, capability=format_point(task.capability))
+        if task and task.capability
+        else task
         for task in tasks
     ]
 
 
 def _read_forbidden(
-    top: Record, robots: list[Robot | None], tasks: list[Task | None]
+    reader: FileReader, top: InputRecord, robots: list[Robot | None], tasks: list[Task | None]
 ) -> list[tuple[str, str]]:
     listed = top.value("forbidden") or []
     # A robot or task with a fault is not known by its id.
-    checkable = top.source.reading.ok
+    checkable = reader.ok
     known = [{thing.id for thing in things if thing} for things in (robots, tasks)]
     pairs = []
     for index, pair in enumerate(listed if isinstance(listed, list) else [listed]):
         name = f"forbidden[{index}]"
         if not isinstance(pair, list) or len(pair) != 2:
-            top.fault(f"{name} must be [robot id, task id], not {shown(pair)}")
+            top.error(f"{name} must be [robot id, task id], not {short_repr(pair)}")
             continue
         pairs.append((top.as_text(name, pair[0]), top.as_text(name, pair[1])))
         for noun, identifier, ids in zip(("robot", "task"), pairs[-1], known, strict=True):
             if checkable and identifier not in ids:
-                top.fault(f"{name}: there is no {noun} {shown(identifier)}")
+                top.error(f"{name}: there is no {noun} {short_repr(identifier)}")
     return pairs
 
 
-def _read_matrix(top: Record, tasks: int, robots: int) -> Floats | None:
+def _read_matrix(top: InputRecord, tasks: int, robots: int) -> Floats | None:
     rows = top.value("travel")
     if not tasks:
         return np.empty((robots, 0))
     if not isinstance(rows, list) or len(rows) != tasks + robots:
-        found = f"{len(rows)} rows" if isinstance(rows, list) else shown(rows)
-        top.fault(f"travel needs {tasks + robots} rows (each task, then each robot), not {found}")
+        found = f"{len(rows)} rows" if isinstance(rows, list) else short_repr(rows)
+        top.error(f"travel needs {tasks + robots} rows (each task, then each robot), not {found}")
         return None
     matrix = np.zeros((len(rows), tasks))
     for index, row in enumerate(rows):
         if not isinstance(row, list) or len(row) != tasks:
-            found = str(len(row)) if isinstance(row, list) else shown(row)
-            top.fault(f"travel row {index + 1} needs {tasks} numbers (each task), not {found}")
+            found = str(len(row)) if isinstance(row, list) else short_repr(row)
+            top.error(f"travel row {index + 1} needs {tasks} numbers (each task), not {found}")
             continue
         matrix[index] = [
             0.0
             if column == index
             else entry
             if type(entry) in (int, float) and 0 <= entry <= LARGEST_NUMBER
-            else top.as_number(f"travel row {index + 1}, column {column + 1}", entry, least=0)
+            else top.as_number(f"travel row {index + 1}, column {column + 1}", entry, minimum=0)
             for column, entry in enumerate(row)
         ]
     return matrix
 
 
 def _read_map(
-    reading: Reading, path: FilePath, top: Record | None, given: Overrides
+    reader: FileReader, path: FilePath, top: InputRecord | None, given: Overrides
 ) -> "OccupancyMap | None":
     settings: dict[str, Any] = {}
     if top:
@@ -201,8 +204,8 @@ def _read_map(
             "map": top.path("map", None),
             "keepout": top.path("keepout", None),
             "connectivity": int(top.choice("connectivity", ("4", "8"), None) or 0) or None,
-            "robot_radius": top.number("robot_radius", None, least=0, most=1e9),
-            "snap_distance": top.number("snap_distance", None, least=0, most=1e9),
+            "robot_radius": top.number("robot_radius", None, minimum=0, maximum=1e9),
+            "snap_distance": top.number("snap_distance", None, minimum=0, maximum=1e9),
         }
     settings = {
         name: value
@@ -214,15 +217,15 @@ def _read_map(
             raise InputError(f"{name_of(path)}: there is no map for {' and '.join(settings)}")
         return load_map(settings.pop("map"), **settings) if settings else None
     except InputError as error:
-        reading.fault(str(error))
+        reader.error(str(error))
         return None
 
 
 def _check_ways(
     grid: "OccupancyMap",
-    robot_rows: list[Record],
+    robot_rows: list[InputRecord],
     robots: list[Robot | None],
-    task_rows: list[Record],
+    task_rows: list[InputRecord],
     tasks: list[Task | None],
 ) -> None:
     """Refuse what is walled in. A map may have several floors, each with robots of its own."""
@@ -242,9 +245,11 @@ def _check_ways(
         pod, target = grid.region(task.pod), grid.region(task.target)
         used.add(pod)
         if pod not in staffed and (all_free or (all_placed and grid.in_pocket(task.pod))):
-            row.fault(f"pod {spelt(task.pod)} is walled in: no robot can reach it")
+            row.error(f"pod {format_point(task.pod)} is walled in: no robot can reach it")
         elif pod != target:
-            row.fault(f"{name} {spelt(task.target)} is walled in: there is no way from the pod")
+            row.error(
+                f"{name} {format_point(task.target)} is walled in: there is no way from the pod"
+            )
     for row, place, number in starts:
         if used and number not in used and grid.in_pocket(place):
-            row.fault(f"position {spelt(place)} is walled in: it can reach no task")
+            row.error(f"position {format_point(place)} is walled in: it can reach no task")

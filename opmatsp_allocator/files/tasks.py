@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple, get_args
 
-from opmatsp_allocator.files.parsing.reading import Reading
-from opmatsp_allocator.files.parsing.record import Record
+from opmatsp_allocator.files.parsing.reader import FileReader
+from opmatsp_allocator.files.parsing.record import InputRecord
 from opmatsp_allocator.files.parsing.text import FilePath
 from opmatsp_allocator.files.parsing.times import release_times
 from opmatsp_allocator.files.places import LOCATION_COLUMNS, Places, place_columns, with_ids
@@ -52,53 +52,53 @@ def load_tasks(
 
     `locations` is a file or a mapping from names to (x, y). A mapping adds to the file's own.
     """
-    with Reading(encoding, decimal) as reading:
-        opened = reading.open(path, "tasks", TASK_COLUMNS)
+    with FileReader(encoding, decimal) as reader:
+        opened = reader.open(path, "tasks", TASK_COLUMNS)
         top = None if isinstance(opened, list) else opened
-        places = read_places(reading, top, locations)
+        places = read_places(reader, top, locations)
         records = task_records(opened)
         if top:
             top.skip(*top.unread())
         tasks = [read_task(name, record, places) for name, record in with_ids(records, "task")]
         stream = read_stream(records, tasks)
-    reading.note_unread()
+    reader.warn_of_unused_fields()
     return stream
 
 
-def task_records(opened: Record | list[Record]) -> list[Record]:
+def task_records(opened: InputRecord | list[InputRecord]) -> list[InputRecord]:
     if isinstance(opened, list):
         return opened
     if not opened.has("tasks"):
-        opened.fault("there is no list of tasks")
+        opened.error("there is no list of tasks")
     return opened.records("tasks", TASK_COLUMNS)
 
 
 def read_places(
-    reading: Reading,
-    top: Record | None,
+    reader: FileReader,
+    top: InputRecord | None,
     locations: Locations | None,
     distance: Distance | None = None,
 ) -> Places:
     places = Places(locations if isinstance(locations, Mapping) else None, distance)
     records = []
     if locations is not None and not isinstance(locations, Mapping):
-        records = reading.table(locations, "locations", LOCATION_COLUMNS)
+        records = reader.table(locations, "locations", LOCATION_COLUMNS)
     elif top:
         records = top.records("locations", LOCATION_COLUMNS)
-    places.add_locations(records, reading.whole)
+    places.add_locations(records, reader.all_parsed)
     return places
 
 
-def read_task(identifier: str, record: Record, places: Places | None) -> Task | None:
+def read_task(identifier: str, record: InputRecord, places: Places | None) -> Task | None:
     """A task with places, or with a cost if there is a travel matrix. None after a fault."""
     fields: dict[str, Any] = {
-        "handling_time": record.number(HANDLING_TIME, 0.0, least=0),
+        "handling_time": record.number(HANDLING_TIME, 0.0, minimum=0),
         "capability": record.text("capability", None),
     }
     if places is None:
-        fields["cost"] = record.number("cost", least=0)
+        fields["cost"] = record.number("cost", minimum=0)
     elif record.has("cost") and not any(map(record.has, (*KIND, *place_columns("pod")))):
-        record.fault("it has a cost and no places, which needs a travel matrix")
+        record.error("it has a cost and no places, which needs a travel matrix")
     else:
         fields["kind"] = kind = record.choice(KIND, get_args(TaskKind))
         target = "destination" if kind == "move" else "station"
@@ -108,18 +108,18 @@ def read_task(identifier: str, record: Record, places: Places | None) -> Task | 
             if needed:
                 fields[name] = place
             elif place and kind:
-                record.fault(f"a {kind} task takes no {name}")
+                record.error(f"a {kind} task takes no {name}")
         # A named location may have a fault of its own.
         if not (fields["pod"] and fields.get(target)):
             return None
     return Task(identifier, **fields) if record.ok else None
 
 
-def read_stream(records: list[Record], tasks: list[Task | None]) -> list[TimedTask]:
+def read_stream(records: list[InputRecord], tasks: list[Task | None]) -> list[TimedTask]:
     """The tasks as requests, with the fields that only a running fleet has a use for."""
     stream = []
     for record, task, time in zip(records, tasks, release_times(records), strict=True):
-        priority = record.integer("priority", 0, least=-100, most=100)
+        priority = record.integer("priority", 0, minimum=-100, maximum=100)
         pod_id = record.text("pod_id", "")
         if task and task.kind and task.pod:
             request = TaskRequest(

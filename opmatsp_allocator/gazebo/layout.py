@@ -4,13 +4,13 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
-from opmatsp_allocator.files.parsing.reading import Reading
-from opmatsp_allocator.files.parsing.record import Record
+from opmatsp_allocator.files.parsing.reader import FileReader
+from opmatsp_allocator.files.parsing.record import InputRecord
 from opmatsp_allocator.model.entities import Point
 
 WALL_THICKNESS = 0.2
-SMALLEST_SIDE = 0.05
-LARGEST_SIDE = 500.0
+MIN_SIDE = 0.05
+MAX_SIDE = 500.0
 
 
 @dataclass(frozen=True)
@@ -51,26 +51,25 @@ class Layout:
 
 
 def load_layout(path: Path) -> Layout:
-    with Reading() as reading:
-        top = reading.document(path)
+    with FileReader() as reader:
+        top = reader.document(path)
         floor = Layout(_size(top), ())
         floor_known = top.ok
         racks = []
         for number, record in enumerate(top.records("racks"), start=1):
             x, y = record.numbers("center", sizes=(2,))
             if floor_known and record.ok and not floor.contains((x, y)):
-                record.fault(f"center ({x:g}, {y:g}) is not on the floor")
+                record.error(f"center ({x:g}, {y:g}) is not on the floor")
             racks.append(Block(f"rack_{number}", (x, y), _size(record)))
             record.refuse_unknown()
         top.refuse_unknown()
     return Layout(floor.size, tuple(racks))
 
 
-def _size(record: Record) -> Point:
+def _size(record: InputRecord) -> Point:
     width, depth = record.numbers("size", sizes=(2,))
-    if record.ok and not SMALLEST_SIDE <= min(width, depth) <= max(width, depth) <= LARGEST_SIDE:
-        record.fault(
-            f"size must be between {SMALLEST_SIDE:g} and {LARGEST_SIDE:g} m, "
-            f"not {width:g} by {depth:g}"
+    if record.ok and not MIN_SIDE <= min(width, depth) <= max(width, depth) <= MAX_SIDE:
+        record.error(
+            f"size must be between {MIN_SIDE:g} and {MAX_SIDE:g} m, not {width:g} by {depth:g}"
         )
     return width, depth

@@ -7,7 +7,7 @@ from typing import Any
 import yaml
 
 from opmatsp_allocator.errors import InputError
-from opmatsp_allocator.files.fleet_file import Fixture, Fleet, FleetRobot, load_fleet
+from opmatsp_allocator.files.fleet_file import FixedLocation, Fleet, FleetRobot, load_fleet
 from opmatsp_allocator.gazebo.bridge import write_bridge
 from opmatsp_allocator.gazebo.layout import load_layout
 from opmatsp_allocator.gazebo.nav2_map import write_map
@@ -58,7 +58,7 @@ def _document(fleet: Fleet) -> dict[str, Any]:
     }
 
 
-def _entry(thing: FleetRobot | Fixture) -> dict[str, Any]:
+def _entry(thing: FleetRobot | FixedLocation) -> dict[str, Any]:
     """The fields that differ from their defaults. A pose without a yaw has two numbers."""
     entry = {}
     for field in fields(thing):

@@ -27,8 +27,8 @@ _PARTS = {
     "handling": colour(2),
     "empty travel": colour(1),
 }
-_MOST_BARS_WITH_VALUES = 60
-_MOST_POINTS_NUMBERED = 25
+_MAX_BARS_WITH_VALUES = 60
+_MAX_POINTS_NUMBERED = 25
 
 
 @styled()
@@ -50,7 +50,7 @@ def plot_costs(problem: Problem, plan: Plan) -> Figure:
         if widths.any() or name.endswith("travel"):
             bars = axes.barh(rows, widths, 0.8 if len(rows) < 150 else 1, ends - widths, color=tint)
             handles.append(Patch(color=tint, label=name))
-    if len(rows) <= _MOST_BARS_WITH_VALUES:
+    if len(rows) <= _MAX_BARS_WITH_VALUES:
         totals = [format_number(plan.robot_costs[robot.id]) for robot in problem.robots]
         axes.bar_label(bars, totals, padding=3, fontsize=9 if len(rows) <= 20 else 7.5)
     axes.set(xlim=(0, 1.07 * plan.makespan or 1), xlabel="cost (s)")
@@ -93,7 +93,7 @@ def plot_front(plans: Sequence[Plan]) -> Figure:
     spans = np.ptp(points, axis=0) if len(points) > 1 else np.ones(2)
     last = None
     for number, point in enumerate(points, 1):
-        if last is None or (abs(np.subtract(point, last)) * _MOST_POINTS_NUMBERED > spans).any():
+        if last is None or (abs(np.subtract(point, last)) * _MAX_POINTS_NUMBERED > spans).any():
             axes.annotate(str(number), point, (5, 4), textcoords="offset points", color=INK)
             last = point
     axes.set(xlabel="sum of cost (s)", ylabel="makespan (s)")

@@ -18,9 +18,9 @@ from opmatsp_allocator.travel import path_between
 from opmatsp_allocator.travel.grid import OCCUPIED, UNKNOWN, OccupancyMap
 
 # Beyond this, routes on one floor hide each other, and each robot gets a small floor of its own.
-_MOST_ROBOTS_TOGETHER, _MOST_TASKS_TOGETHER = 6, 15
-_MOST_PANELS = 64
-_MOST_NUMBERED = 30
+_MAX_ROBOTS_TOGETHER, _MAX_TASKS_TOGETHER = 6, 15
+_MAX_PANELS = 64
+_MAX_NUMBERED = 30
 _TALLEST_FLOOR, _TALLEST_GRID = 6.5, 15.0
 _DASHES = (0, (2.5, 1.8))
 _MARKERS = {"start": "o", "pod": "s", "station": "^", "destination": "D"}
@@ -49,11 +49,11 @@ class RoutePanels:
         self._groups = [routes]
         self._left_out = 0
         if len(working) > 1 and (
-            len(working) > _MOST_ROBOTS_TOGETHER or len(task_of) > _MOST_TASKS_TOGETHER
+            len(working) > _MAX_ROBOTS_TOGETHER or len(task_of) > _MAX_TASKS_TOGETHER
         ):
-            self._left_out = max(0, len(working) - _MOST_PANELS)
+            self._left_out = max(0, len(working) - _MAX_PANELS)
             busiest = sorted(working, key=lambda route: -plan.robot_costs[route.robot.id])
-            self._groups = [[route] for route in sorted(busiest[:_MOST_PANELS])]
+            self._groups = [[route] for route in sorted(busiest[:_MAX_PANELS])]
         self._extent = left, right, bottom, top = _extent(problem)
         shape = (top - bottom) / (right - left)
         count = len(self._groups)
@@ -91,13 +91,13 @@ class RoutePanels:
                 axes.set_title(
                     label(group[0].robot.id), fontsize=9 if self._columns <= 4 else 8, pad=3
                 )
-        shown = f"The {_MOST_PANELS} busiest robots; {self._left_out:,} more are not shown"
+        shown = f"The {_MAX_PANELS} busiest robots; {self._left_out:,} more are not shown"
         _legend(figure, top + self.height, shown if self._left_out else None)
 
     def _draw_routes(self, axes: Axes, routes: list[_Route], scale: float) -> None:
         together = len(self._groups) == 1
         working = [route.number for route in routes if route.tasks]
-        numbered = self._columns <= 3 and sum(len(r.tasks) for r in routes) <= _MOST_NUMBERED
+        numbered = self._columns <= 3 and sum(len(r.tasks) for r in routes) <= _MAX_NUMBERED
         left, right, bottom, top = self._extent
         lane = np.array([0.004, 0.006]) * max(right - left, 1.4 * (top - bottom))
         stations = {task.station for route in routes for task in route.tasks if task.station}
@@ -116,7 +116,7 @@ class RoutePanels:
                 loaded.append(path_between(self._problem.distance, task.pod, task.target) + shift)
                 orders[task.pod].append((number, order))
                 at = task.end
-            thin = 0.6 if len(tasks) > _MOST_NUMBERED else 1.0
+            thin = 0.6 if len(tasks) > _MAX_NUMBERED else 1.0
             solid = LineCollection(loaded, colors=tint, linewidths=2.4 * scale * thin, zorder=2)
             # Alone on its floor, a robot's empty travel can take a colour of its own.
             dashed = LineCollection(
@@ -132,7 +132,7 @@ class RoutePanels:
             ends = [task.destination for task in tasks if task.destination]
             _mark(axes, ends, "destination", "white", tint, 0.8 * scale * thin)
             _mark(axes, [start], "start", tint, INK, 1.5 * scale)
-            if together and (tasks or len(routes) <= _MOST_NUMBERED):
+            if together and (tasks or len(routes) <= _MAX_NUMBERED):
                 _note(axes, label(robot.id), start, (0, -16), tint, ha="center", weight="bold")
         for pod, visits in orders.items() if numbered else ():
             for row, (number, order) in enumerate(visits):

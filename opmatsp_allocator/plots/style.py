@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 
 from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.files.parsing.text import FilePath
-from opmatsp_allocator.files.saving import checked_suffix, write_file
 from opmatsp_allocator.files.tables import format_number, printable
+from opmatsp_allocator.files.writers import checked_suffix, write_file
 from opmatsp_allocator.model import Plan, Problem
 
 WIDTH = 11.0
@@ -26,8 +26,8 @@ INK, GREY, PALE = "#222222", "#8a8a8a", "#d9d9d9"
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, less yellow, plus two.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#5e3c99", "#7f4f24")
-_LONGEST_LABEL = 20
-_MOST_ROW_LABELS = 60
+_MAX_LABEL_LENGTH = 20
+_MAX_ROW_LABELS = 60
 _SETTINGS = {
     "font.size": 9,
     "axes.spines.top": False,
@@ -75,8 +75,8 @@ def colour(robot: int) -> str:
 def label(text: str) -> str:
     """A user's text, cut short in the middle, and never taken for a formula."""
     text = printable(text)
-    if len(text) > _LONGEST_LABEL:
-        text = f"{text[: _LONGEST_LABEL // 2 - 1]}…{text[-_LONGEST_LABEL // 2 :]}"
+    if len(text) > _MAX_LABEL_LENGTH:
+        text = f"{text[: _MAX_LABEL_LENGTH // 2 - 1]}…{text[-_MAX_LABEL_LENGTH // 2 :]}"
     return text.replace("$", r"\$")
 
 
@@ -102,7 +102,7 @@ def rows_height(rows: int) -> float:
 
 def name_rows(axes: Axes, names: Sequence[str]) -> None:
     """Label the bars from the top; of very many, only some."""
-    step = math.ceil(max(len(names), 1) / _MOST_ROW_LABELS)
+    step = math.ceil(max(len(names), 1) / _MAX_ROW_LABELS)
     axes.set_yticks(range(0, len(names), step), [label(name) for name in names[::step]])
     axes.set_ylim(max(len(names), 1) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0, labelsize=9 if len(names) <= 20 else 7.5)

@@ -18,7 +18,7 @@ from opmatsp_allocator.plots.style import (
     name_rows,
 )
 
-_MOST_ROBOTS_WITH_IDS = 60
+_MAX_ROBOTS_WITH_IDS = 60
 _LETTER_INCHES = 0.0095
 """The width of a letter for each point of the font's size."""
 
@@ -50,7 +50,7 @@ def draw_timeline(figure: Figure, top: float, problem: Problem, plan: Plan) -> N
             bar(row, free, start, 0.14, INK)
             bar(row, start, end, 0.4, colour(row))
             name, free = label(task), end
-            if robots <= _MOST_ROBOTS_WITH_IDS and len(name) * time_for_a_letter < end - start:
+            if robots <= _MAX_ROBOTS_WITH_IDS and len(name) * time_for_a_letter < end - start:
                 text = axes.text((start + end) / 2, row, name, ha="center", va="center_baseline")
                 text.set(color="white", size=size, in_layout=False)
     crowded = robots > 150 or max(map(len, plan.routes.values()), default=0) > 150

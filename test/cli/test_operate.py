@@ -53,14 +53,14 @@ def test_a_robots_words_cannot_drive_the_terminal(form, capsys):
     reason = "\x1b]0;title\x07\x9b2J\u202e\nforged line"
     row = display.task_row(TaskStatus(task_id="t", state=TaskState.FAILED, reason=reason))
     display.show("tasks", display.TASK_COLUMNS, [row], form, "")
-    display.Changes(display.TASK_COLUMNS, ["reason"], form).show(row)
+    display.ChangePrinter(display.TASK_COLUMNS, ["reason"], form).show(row)
     lines = capsys.readouterr().out.splitlines()
     assert all(line.isprintable() for line in lines)
     assert sum("title" in line and "forged line" in line for line in lines) == 2
 
 
 def test_a_watch_prints_only_what_has_changed(capsys):
-    changes = display.Changes(display.TASK_COLUMNS, ["state"], "table")
+    changes = display.ChangePrinter(display.TASK_COLUMNS, ["state"], "table")
     for waited, state in enumerate([TaskState.QUEUED, TaskState.QUEUED, TaskState.PLANNED]):
         changes.show(display.task_row(TaskStatus(task_id="t", state=state, waited=waited)))
     lines = capsys.readouterr().out.splitlines()

@@ -8,8 +8,8 @@ import yaml
 
 from opmatsp_allocator import InputError, Robot, Task
 from opmatsp_allocator.files import load_problem, problems, save_problem
-from opmatsp_allocator.files.parsing import documents, text
-from opmatsp_allocator.files.saving import problem_fields
+from opmatsp_allocator.files.parsing import json_yaml, text
+from opmatsp_allocator.files.writers import problem_fields
 from test.solvers.brute_force import random_problem
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -155,7 +155,7 @@ def test_a_file_that_cannot_be_used_says_why(load, name, content, cause):
 
 @pytest.mark.parametrize(
     ("module", "limit"),
-    [(text, "MOST_BYTES"), (documents, "MOST_YAML_CHARACTERS"), (problems, "MOST_TASKS")],
+    [(text, "MAX_BYTES"), (json_yaml, "MAX_YAML_CHARACTERS"), (problems, "MAX_TASKS")],
 )
 def test_sizes_are_limited(load, monkeypatch, module, limit):
     monkeypatch.setattr(module, limit, 1)

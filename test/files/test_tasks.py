@@ -6,7 +6,7 @@ import pytest
 
 from opmatsp_allocator import InputError
 from opmatsp_allocator.files import load_problem, load_stream, load_tasks
-from opmatsp_allocator.files.parsing import sheets
+from opmatsp_allocator.files.parsing import csv_table
 from opmatsp_allocator.fleet.messages import TaskRequest
 
 ROOT = Path(__file__).parents[2]
@@ -146,7 +146,7 @@ def test_rows_are_limited_and_so_are_the_faults_shown(load, monkeypatch):
     rows = "".join(f"t{number},pick,x,1,Süd\n" for number in range(1050))
     with pytest.raises(InputError, match=r"row 1001: .*\nand 50 more$"):
         load(f"{HEADER}\n{rows}")
-    monkeypatch.setattr(sheets, "MOST_ENTRIES", 100)
+    monkeypatch.setattr(csv_table, "MAX_ENTRIES", 100)
     with pytest.raises(InputError, match="limit of 100 rows"):
         load(f"{HEADER}\n{rows}")
 

@@ -49,7 +49,7 @@ def show(noun: str, columns: Sequence[str], rows: Iterable[Row], form: str, noth
         click.echo(text)
 
 
-class Changes:
+class ChangePrinter:
     """Prints a row, with the time, whenever its `telling` columns differ from those last printed
     under its id, which is its first column."""
 

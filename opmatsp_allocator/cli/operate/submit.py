@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 # The allocator answers no robot while it stores a batch, so a large file goes in parts.
 BATCH = 500
-_MOST_FAULTS_SHOWN = 20
+_MAX_ERRORS_SHOWN = 20
 
 
 @click.command(
@@ -122,12 +122,12 @@ def _show(replies: list["Reply"], total: int, as_json: bool) -> None:
 
 
 def _listed(faults: list[tuple[str, str]], where: str = "") -> str:
-    from opmatsp_allocator.files.parsing.record import shown
+    from opmatsp_allocator.files.parsing.record import short_repr
     from opmatsp_allocator.files.tables import printable
 
     lines = [
-        printable(f"{where}task {shown(name)}: {reason}")
-        for name, reason in faults[:_MOST_FAULTS_SHOWN]
+        printable(f"{where}task {short_repr(name)}: {reason}")
+        for name, reason in faults[:_MAX_ERRORS_SHOWN]
     ]
     if more := len(faults) - len(lines):
         lines.append(f"and {more} more")

@@ -3,25 +3,22 @@
 import os
 import re
 import reprlib
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 from opmatsp_allocator.errors import InputError
-from opmatsp_allocator.files.parsing.documents import REPEATED, Fields, fields_of
-from opmatsp_allocator.files.parsing.sheets import MOST_ENTRIES
-from opmatsp_allocator.files.parsing.spelling import Numbers, key_of, unit_of
+from opmatsp_allocator.files.parsing.csv_table import MAX_ENTRIES
+from opmatsp_allocator.files.parsing.json_yaml import REPEATED, Fields, fields_of
+from opmatsp_allocator.files.parsing.normalization import NumberFormat, key_of, unit_of
 from opmatsp_allocator.files.parsing.text import is_garbled, trimmed
 from opmatsp_allocator.model.entities import LARGEST_NUMBER
-
-if TYPE_CHECKING:
-    from opmatsp_allocator.files.parsing.reading import Reading
 
 Key = str | tuple[str, ...]
 """A field's name; or its names, of which the first that is there counts."""
 
-LONGEST_TEXT = 4096
+MAX_TEXT_LENGTH = 4096
 REQUIRED = cast(float, object())
 
 _Default = TypeVar("_Default")
@@ -39,20 +36,22 @@ class _Brief(reprlib.Repr):
 
 _brief = _Brief()
 _brief.maxstring, _brief.maxlevel = 80, 2
-shown = _brief.repr
+short_repr = _brief.repr
 """A user's value, escaped and cut short for a message."""
 
 
 @dataclass(frozen=True)
-class Source:
+class SourceFile:
     """What the records of one file share."""
 
-    reading: "Reading"
     name: str
     folder: Path
-    numbers: Numbers
-    is_sheet: bool = False
-    records: list["Record"] = field(default_factory=list)
+    numbers: NumberFormat
+    report_error: Callable[[str], None]
+    read_table: Callable[[Path, str, Collection[str]], list["InputRecord"]]
+    """Reads another file that this one names."""
+    is_csv: bool = False
+    records: list["InputRecord"] = field(default_factory=list)
 
 
 def id_names(noun: str) -> tuple[str, ...]:
@@ -60,21 +59,21 @@ def id_names(noun: str) -> tuple[str, ...]:
     return ("id", f"{noun}_id", noun, "name")
 
 
-class Record:
+class InputRecord:
     """Field names match in any letter case and spacing, and an empty field counts as left out.
 
-    A getter reports a bad value to the reading and returns a stand-in, so that one pass finds
-    every fault. Check `ok` before building anything from the values.
+    A getter reports a bad value to its file and returns a placeholder, so that one pass finds
+    every error. Check `ok` before building anything from the values.
     """
 
     def __init__(
-        self, source: Source, where: str, pairs: Iterable[tuple[str, Any]], noun: str = ""
+        self, source: SourceFile, where: str, pairs: Iterable[tuple[str, Any]], noun: str = ""
     ) -> None:
         self.source = source
         self.where = where
-        self.faults = 0
+        self.errors = 0
         self._noun = noun
-        self._parent: Record | None = None
+        self._parent: InputRecord | None = None
         self._fields: dict[str, tuple[str, Any]] = {}
         for name, value in pairs:
             key = key_of(name)
@@ -84,24 +83,24 @@ class Record:
 
     @property
     def ok(self) -> bool:
-        return not self.faults
+        return not self.errors
 
-    def fault(self, message: str) -> None:
-        """Report a fault, which is shown after the file, the place in it and the record's id."""
-        self._spoil()
+    def error(self, message: str) -> None:
+        """Report an error, which is shown after the file, the place in it and the record's id."""
+        self._mark_invalid()
         place = ", ".join(filter(None, (self.source.name, self.where)))
         identifier = self._find(id_names(self._noun))[1] if self._noun else None
         if type(identifier) in (str, int) and identifier != "":
-            place += f": {self._noun} {shown(str(identifier))}"
-        self.source.reading.fault(f"{place}: {message}")
+            place += f": {self._noun} {short_repr(str(identifier))}"
+        self.source.report_error(f"{place}: {message}")
 
     def missing(self, what: str, key: Key) -> None:
-        """Report that a field is left out; just once for a sheet that lacks the column."""
-        if self.source.is_sheet and not any(key_of(name) in self._fields for name in _names(key)):
-            self._spoil()
-            self.source.reading.fault(f"{self.source.name}: there is no column for {what}")
+        """Report that a field is left out; just once for a CSV file that lacks the column."""
+        if self.source.is_csv and not any(key_of(name) in self._fields for name in _names(key)):
+            self._mark_invalid()
+            self.source.report_error(f"{self.source.name}: there is no column for {what}")
         else:
-            self.fault(f"{what} is missing")
+            self.error(f"{what} is missing")
 
     def has(self, key: Key) -> bool:
         return not self._is_empty(self._find(key)[1])
@@ -110,7 +109,7 @@ class Record:
         """The field as it was parsed; None if it is empty, or given twice."""
         name, value = self._find(key)
         if value is REPEATED:
-            self.fault(f"{name} is given more than once")
+            self.error(f"{name} is given more than once")
         elif not self._is_empty(value):
             return value
         elif required:
@@ -131,27 +130,27 @@ class Record:
         key: Key,
         default: _Default = REQUIRED,  # type: ignore[assignment]
         *,
-        least: float = -LARGEST_NUMBER,
-        most: float = LARGEST_NUMBER,
+        minimum: float = -LARGEST_NUMBER,
+        maximum: float = LARGEST_NUMBER,
     ) -> float | _Default:
         value = self.value(key, default is REQUIRED)
         if value is None:
-            return min(max(0.0, least), most) if default is REQUIRED else default
-        return self.as_number(self._find(key)[0], value, least, most)
+            return min(max(0.0, minimum), maximum) if default is REQUIRED else default
+        return self.as_number(self._find(key)[0], value, minimum, maximum)
 
     def integer(
         self,
         key: Key,
         default: _Default = REQUIRED,  # type: ignore[assignment]
         *,
-        least: float = -LARGEST_NUMBER,
-        most: float = LARGEST_NUMBER,
+        minimum: float = -LARGEST_NUMBER,
+        maximum: float = LARGEST_NUMBER,
     ) -> int | _Default:
         if default is not REQUIRED and not self.has(key):
             return default
-        number = self.number(key, least=least, most=most)
+        number = self.number(key, minimum=minimum, maximum=maximum)
         if number != int(number):
-            self.fault(f"{self._find(key)[0]} must be a whole number, not {number:g}")
+            self.error(f"{self._find(key)[0]} must be a whole number, not {number:g}")
         return int(number)
 
     def flag(self, key: Key, default: _Default = REQUIRED) -> bool | _Default:  # type: ignore[assignment]
@@ -160,7 +159,7 @@ class Record:
             return False if default is REQUIRED else default
         word = trimmed(str(value)).casefold() if isinstance(value, str | int) else ""
         if word not in _FLAGS:
-            self.fault(f"{self._find(key)[0]} must be true or false, not {shown(value)}")
+            self.error(f"{self._find(key)[0]} must be true or false, not {short_repr(value)}")
         return _FLAGS.get(word, False)
 
     def choice(
@@ -178,7 +177,7 @@ class Record:
         if word:
             *others, last = choices
             wanted = " or ".join(filter(None, (", ".join(others), last)))
-            self.fault(f"{self._find(key)[0]} must be {wanted}, not {shown(word)}")
+            self.error(f"{self._find(key)[0]} must be {wanted}, not {short_repr(word)}")
         return ""
 
     def numbers(
@@ -193,7 +192,7 @@ class Record:
             return tuple(self.as_number(name, item) for item in value)
         if value is not None:
             wanted = " or ".join(map(str, sizes))
-            self.fault(f"{name} must be a list of {wanted} numbers, not {shown(value)}")
+            self.error(f"{name} must be a list of {wanted} numbers, not {short_repr(value)}")
         return (0.0,) * min(sizes) if default is REQUIRED else default
 
     def names(self, key: Key) -> tuple[str, ...]:
@@ -214,40 +213,41 @@ class Record:
             name = name.replace("\\", "/")
         return self.source.folder / name
 
-    def record(self, key: Key) -> "Record":
+    def record(self, key: Key) -> "InputRecord":
         """The mapping under a key; an empty one if it is left out."""
         name, value = self._find(key)[0], self.value(key)
         if not isinstance(value, dict | None):
-            self.fault(f"{name} must be a mapping of names to values, not {shown(value)}")
+            self.error(f"{name} must be a mapping of names to values, not {short_repr(value)}")
         pairs = value.items() if isinstance(value, dict) else ()
-        inner = Record(self.source, ", ".join(filter(None, (self.where, name))), pairs)
+        inner = InputRecord(self.source, ", ".join(filter(None, (self.where, name))), pairs)
         inner._parent = self
         return inner
 
-    def records(self, key: str, columns: Collection[str] = ()) -> list["Record"]:
+    def records(self, key: str, columns: Collection[str] = ()) -> list["InputRecord"]:
         """The things under a key such as `robots`: a list, a mapping by id, or a CSV file's name.
 
         `columns` are the names by which a CSV file's header is known.
         """
         noun, value = key.removesuffix("s"), self.value(key)
         if isinstance(value, str):
-            path = self.path(key)
-            return self.source.reading.table(path, key, columns)
+            return self.source.read_table(self.path(key), key, columns)
         if isinstance(value, dict):
             value = [_with_id(identifier, item) for identifier, item in value.items()]
         if not isinstance(value, list | None):
-            self.fault(f"{key} must be a list, or the name of a CSV file, not {shown(value)}")
-        elif value and len(value) > MOST_ENTRIES:
-            self.fault(f"{key} has more than the limit of {MOST_ENTRIES:,} entries")
+            self.error(f"{key} must be a list, or the name of a CSV file, not {short_repr(value)}")
+        elif value and len(value) > MAX_ENTRIES:
+            self.error(f"{key} has more than the limit of {MAX_ENTRIES:,} entries")
         elif value:
             found = []
             for index, item in enumerate(value):
                 if isinstance(item, dict):
                     line = getattr(item, "line", None)
                     where = f"line {line}" if line else f"{key}[{index}]"
-                    found.append(Record(self.source, where, item.items(), noun))
+                    found.append(InputRecord(self.source, where, item.items(), noun))
                 elif item is not None:
-                    self.fault(f"{key}[{index}] must be a mapping with an id, not {shown(item)}")
+                    self.error(
+                        f"{key}[{index}] must be a mapping with an id, not {short_repr(item)}"
+                    )
             return found
         return []
 
@@ -265,20 +265,20 @@ class Record:
         ]
 
     def refuse_unknown(self) -> None:
-        """After all getters: report every other field, as it is likely a slip of the pen."""
+        """After all getters: report every other field, as it is likely a typo."""
         for name in self.unread():
             known = ", ".join(self._asked.values())
-            self.fault(f"there is no field {shown(name)}; there are {known}")
+            self.error(f"there is no field {short_repr(name)}; there are {known}")
 
     def as_text(self, name: str, value: Any) -> str:
         """`value`, which is found in the field called `name`, as text."""
         if type(value) not in (str, int):
             advice = "; put it in quotes" if isinstance(value, float | bool) else ""
-            self.fault(f"{name} must be text, not {shown(value)}{advice}")
-        elif len(text := trimmed(str(value))) > LONGEST_TEXT:
-            self.fault(f"{name} is longer than the limit of {LONGEST_TEXT} characters")
+            self.error(f"{name} must be text, not {short_repr(value)}{advice}")
+        elif len(text := trimmed(str(value))) > MAX_TEXT_LENGTH:
+            self.error(f"{name} is longer than the limit of {MAX_TEXT_LENGTH} characters")
         elif is_garbled(text):
-            self.fault(
+            self.error(
                 f"{name} has characters of an unknown code page; save the file as UTF-8, or "
                 "name the code page, as in --encoding cp1251"
             )
@@ -287,26 +287,32 @@ class Record:
         return ""
 
     def as_number(
-        self, name: str, value: Any, least: float = -LARGEST_NUMBER, most: float = LARGEST_NUMBER
+        self,
+        name: str,
+        value: Any,
+        minimum: float = -LARGEST_NUMBER,
+        maximum: float = LARGEST_NUMBER,
     ) -> float:
         """`value`, which is found in the field called `name`, as a number."""
         try:
             number = self.source.numbers.read(trimmed(value)) if isinstance(value, str) else value
         except InputError as error:
-            self.fault(f"{name} {error}")
+            self.error(f"{name} {error}")
         else:
             if unit_of(name) not in _UNITS:
-                self._spoil()
-                self.source.reading.fault(
+                self._mark_invalid()
+                self.source.report_error(
                     f"{self.source.name}: {name} must be in metres, seconds or m/s"
                 )
             elif type(number) not in (int, float):
-                self.fault(f"{name} must be a number, not {shown(value)}")
-            elif not least <= cast(float, number) <= most:
-                self.fault(f"{name} must be between {least:g} and {most:g}, not {shown(number)}")
+                self.error(f"{name} must be a number, not {short_repr(value)}")
+            elif not minimum <= cast(float, number) <= maximum:
+                self.error(
+                    f"{name} must be between {minimum:g} and {maximum:g}, not {short_repr(number)}"
+                )
             else:
                 return float(cast(float, number))
-        return min(max(0.0, least), most)
+        return min(max(0.0, minimum), maximum)
 
     def _find(self, key: Key) -> tuple[str, Any]:
         """The field's name as the file spells it, and its value."""
@@ -318,13 +324,13 @@ class Record:
 
     def _is_empty(self, value: Any) -> bool:
         if isinstance(value, str):
-            return not trimmed(value) or (self.source.is_sheet and value.lower() in _EMPTY_CELLS)
+            return not trimmed(value) or (self.source.is_csv and value.lower() in _EMPTY_CELLS)
         return value is None
 
-    def _spoil(self) -> None:
-        self.faults += 1
+    def _mark_invalid(self) -> None:
+        self.errors += 1
         if self._parent:
-            self._parent._spoil()
+            self._parent._mark_invalid()
 
 
 def _names(key: Key) -> tuple[str, ...]:

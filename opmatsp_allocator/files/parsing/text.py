@@ -13,7 +13,7 @@ from opmatsp_allocator.errors import InputError
 
 FilePath = str | os.PathLike[str]
 
-MOST_BYTES = 64 << 20
+MAX_BYTES = 64 << 20
 STANDARD_INPUT = "-"
 
 log = logging.getLogger(__package__)
@@ -100,14 +100,14 @@ def trimmed(text: str) -> str:
 def _read_bytes(path: FilePath) -> bytes:
     try:
         if path == STANDARD_INPUT:
-            data = sys.stdin.buffer.read(MOST_BYTES + 1)
+            data = sys.stdin.buffer.read(MAX_BYTES + 1)
         else:
             with open(os.path.expanduser(path), "rb") as file:
-                data = file.read(MOST_BYTES + 1)
+                data = file.read(MAX_BYTES + 1)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
-    if len(data) > MOST_BYTES:
-        raise InputError(f"the file is larger than the limit of {MOST_BYTES >> 20} MiB")
+    if len(data) > MAX_BYTES:
+        raise InputError(f"the file is larger than the limit of {MAX_BYTES >> 20} MiB")
     return data
 
 

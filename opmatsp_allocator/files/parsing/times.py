@@ -4,7 +4,7 @@ import re
 import warnings
 from datetime import datetime, timezone
 
-from opmatsp_allocator.files.parsing.record import Record, shown
+from opmatsp_allocator.files.parsing.record import InputRecord, short_repr
 from opmatsp_allocator.files.parsing.text import log
 
 _KEY = "release_time"
@@ -15,7 +15,7 @@ _UNIX_TIME = 1e9
 _SPREADSHEET_DAYS = (40_000, 55_000)
 
 
-def release_times(records: list[Record]) -> list[float]:
+def release_times(records: list[InputRecord]) -> list[float]:
     """Seconds as they stand, or timestamps counted from the earliest. An empty one is 0."""
     values = [record.value(_KEY) for record in records]
     day_first = _is_day_first([value for value in values if isinstance(value, str)])
@@ -28,13 +28,13 @@ def release_times(records: list[Record]) -> list[float]:
                 sort = f"a timestamp {'with' if stamp.tzinfo else 'without'} a time zone"
                 time = stamp.replace(tzinfo=stamp.tzinfo or timezone.utc).timestamp()
         elif value is not None:
-            time = record.number(_KEY, least=0)
+            time = record.number(_KEY, minimum=0)
             sort = "a Unix time" if time >= _UNIX_TIME else "seconds"
         times.append(time)
         if sort and record.ok:
             sorts[sort] = None
             if sort != (first := next(iter(sorts))):
-                record.fault(f"{_KEY} is {sort}, but the first one is {first}")
+                record.error(f"{_KEY} is {sort}, but the first one is {first}")
     given = [time for time in times if time is not None]
     start = 0.0 if "seconds" in sorts else min(given, default=0.0)
     if given and _SPREADSHEET_DAYS[0] < min(given) <= max(given) < _SPREADSHEET_DAYS[1]:
@@ -57,12 +57,14 @@ def _is_day_first(texts: list[str]) -> bool | None:
     return True if len(dates) < 2 else None
 
 
-def _timestamp(record: Record, text: str, day_first: bool | None) -> datetime | None:
+def _timestamp(record: InputRecord, text: str, day_first: bool | None) -> datetime | None:
     from dateutil import parser
 
     year_last = _YEAR_LAST.match(text) is not None
     if year_last and day_first is None:
-        record.fault(f"{_KEY} {shown(text)} could have the day or the month first; use 2025-01-31")
+        record.error(
+            f"{_KEY} {short_repr(text)} could have the day or the month first; use 2025-01-31"
+        )
         return None
     try:
         with warnings.catch_warnings():
@@ -73,5 +75,5 @@ def _timestamp(record: Record, text: str, day_first: bool | None) -> datetime | 
                 return stamp
     except (ValueError, ArithmeticError, parser.UnknownTimezoneWarning):
         pass
-    record.fault(f"{_KEY} must be seconds or like 2025-01-31 08:30:00, not {shown(text)}")
+    record.error(f"{_KEY} must be seconds or like 2025-01-31 08:30:00, not {short_repr(text)}")
     return None

@@ -9,20 +9,20 @@ from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackRet
 
 from opmatsp_allocator.errors import AllocatorError, InputError
 from opmatsp_allocator.fleet.settings import Settings
-from opmatsp_allocator.ros.allocator.absences import Absences
+from opmatsp_allocator.ros.allocator.diagnostics import DiagnosticsPublisher
+from opmatsp_allocator.ros.allocator.latency import defer_full_collections
+from opmatsp_allocator.ros.allocator.missing_robots import MissingRobotWarnings
 from opmatsp_allocator.ros.allocator.options import Options
-from opmatsp_allocator.ros.allocator.outbox import Outbox
-from opmatsp_allocator.ros.allocator.overview import Overview
-from opmatsp_allocator.ros.allocator.pacing import leave_sweeping_to_pacing
+from opmatsp_allocator.ros.allocator.runtime import AllocatorRuntime
 from opmatsp_allocator.ros.allocator.services import NOT_ACTIVE, create_services
-from opmatsp_allocator.ros.allocator.zone import Zone
+from opmatsp_allocator.ros.allocator.status_publisher import StatusPublisher
 from opmatsp_allocator.ros.common import qos
 from opmatsp_allocator.ros.common.parameters import declare_settings, fixed_changes
 from opmatsp_allocator.ros.common.running import run_node, wall_timer
 from opmatsp_interfaces import msg
 
 TICK_SECONDS = 0.02
-UPKEEP_SECONDS = 0.5
+HOUSEKEEPING_SECONDS = 0.5
 # Each callback waits this long for the interpreter while the solver's thread runs Python code.
 SWITCH_INTERVAL_SECONDS = 0.0005
 
@@ -35,30 +35,35 @@ class AllocatorNode(LifecycleNode):
 
     def __init__(self, **node_options: Any) -> None:
         super().__init__("allocator", **node_options)
-        self.zone: Zone | None = None
-        self._absences: Absences | None = None
+        self.runtime: AllocatorRuntime | None = None
+        self._missing_robots: MissingRobotWarnings | None = None
         self._failure = ""
         self._settings: Settings = declare_settings(self, Settings, self._change_settings)
         self._options: Options = declare_settings(self, Options, self._change_options)
-        self._outbox, self._overview = Outbox(self), Overview(self)
-        create_services(self, lambda: self.zone)
+        self._status_publisher, self._diagnostics = (
+            StatusPublisher(self),
+            DiagnosticsPublisher(self),
+        )
+        create_services(self, lambda: self.runtime)
         qos.TolerantSubscription(
             self, msg.TaskRequest, "task_requests", self._on_request, qos.EVENTS
         )
         qos.TolerantSubscription(self, msg.TaskReport, "task_reports", self._on_report, qos.EVENTS)
         self.create_subscription(msg.RobotState, "robot_states", self._on_state, qos.SAMPLES)
         wall_timer(self, TICK_SECONDS, self._tick)
-        wall_timer(self, UPKEEP_SECONDS, self._upkeep)
+        wall_timer(self, HOUSEKEEPING_SECONDS, self._housekeeping)
         self._survive_impossible_transitions()
         if self._options.autostart:
             self.trigger_configure()
-            if self.zone is None:
+            if self.runtime is None:
                 raise AllocatorError(self._failure)
             self.trigger_activate()
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
         try:
-            self.zone = Zone(self, self._settings, self._options, self._outbox)
+            self.runtime = AllocatorRuntime(
+                self, self._settings, self._options, self._status_publisher
+            )
         except Exception as error:
             # rclpy would swallow it without a word.
             expected = isinstance(error, AllocatorError)
@@ -69,18 +74,18 @@ class AllocatorNode(LifecycleNode):
         return TransitionCallbackReturn.SUCCESS
 
     def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
-        assert self.zone
-        self.zone.active = True
-        self._absences = self._absences or Absences(
-            self, self.zone, self.zone.robot_topics.explain_pose
+        assert self.runtime
+        self.runtime.active = True
+        self._missing_robots = self._missing_robots or MissingRobotWarnings(
+            self, self.runtime, self.runtime.robot_topics.explain_pose
         )
-        self.get_logger().info(f"active: {self.zone.summary()}")
+        self.get_logger().info(f"active: {self.runtime.summary()}")
         return TransitionCallbackReturn.SUCCESS
 
     def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
-        assert self.zone
-        self.zone.tick()
-        self.zone.active = False
+        assert self.runtime
+        self.runtime.tick()
+        self.runtime.active = False
         return TransitionCallbackReturn.SUCCESS
 
     def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
@@ -94,14 +99,14 @@ class AllocatorNode(LifecycleNode):
         super().destroy_node()
 
     def _close(self) -> None:
-        zone, self.zone, self._absences = self.zone, None, None
-        if zone:
-            zone.close()
+        runtime, self.runtime, self._missing_robots = self.runtime, None, None
+        if runtime:
+            runtime.close()
 
     def _change_settings(self, settings: Settings) -> None:
         self._refuse_if_configured(fixed_changes(self._settings, settings))
-        if self.zone:
-            self.zone.configure(settings)
+        if self.runtime:
+            self.runtime.configure(settings)
         self._settings = settings
 
     def _change_options(self, options: Options) -> None:
@@ -109,36 +114,36 @@ class AllocatorNode(LifecycleNode):
         self._options = options
 
     def _refuse_if_configured(self, names: list[str]) -> None:
-        if self.zone and names:
+        if self.runtime and names:
             raise InputError(f"{', '.join(names)} can be set only while the node is unconfigured")
 
     def _on_request(self, message: msg.TaskRequest) -> None:
-        if self.zone and self.zone.active:
-            self.zone.on_request(message)
+        if self.runtime and self.runtime.active:
+            self.runtime.on_request(message)
         else:
-            self._outbox.refuse(message.id, NOT_ACTIVE.reason)
+            self._status_publisher.refuse(message.id, NOT_ACTIVE.reason)
 
     def _on_report(self, message: msg.TaskReport) -> None:
-        if self.zone:
-            self.zone.on_report(message)
+        if self.runtime:
+            self.runtime.on_report(message)
 
     def _on_state(self, message: msg.RobotState) -> None:
-        if self.zone:
-            self.zone.on_state(message)
-        if self._absences:
-            self._absences.hear(message.robot_id)
+        if self.runtime:
+            self.runtime.on_state(message)
+        if self._missing_robots:
+            self._missing_robots.hear(message.robot_id)
 
     def _tick(self) -> None:
-        if self.zone:
-            self.zone.tick()
-        self._outbox.send_statuses()
+        if self.runtime:
+            self.runtime.tick()
+        self._status_publisher.send_statuses()
 
-    def _upkeep(self) -> None:
-        if self.zone:
-            self.zone.upkeep()
-        if self._absences:
-            self._absences.remind()
-        self._overview.publish(self.zone)
+    def _housekeeping(self) -> None:
+        if self.runtime:
+            self.runtime.housekeeping()
+        if self._missing_robots:
+            self._missing_robots.remind()
+        self._diagnostics.publish(self.runtime)
 
     def _survive_impossible_transitions(self) -> None:
         """rclpy ends the process when a client asks for, say, `activate` twice."""
@@ -158,7 +163,7 @@ class AllocatorNode(LifecycleNode):
 def main() -> int:
     def make_node() -> AllocatorNode:
         node = AllocatorNode()
-        leave_sweeping_to_pacing()
+        defer_full_collections()
         sys.setswitchinterval(SWITCH_INTERVAL_SECONDS)
         return node
 

@@ -11,7 +11,7 @@ from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.files.fleet_file import load_fleet
 from opmatsp_allocator.fleet.messages import Lease, TaskSequence
 from opmatsp_allocator.model.entities import Point
-from opmatsp_allocator.ros.allocator import wire
+from opmatsp_allocator.ros.allocator import cdr
 from opmatsp_allocator.ros.allocator.options import Options
 from opmatsp_allocator.ros.common import qos
 from opmatsp_allocator.ros.common.pose_topics import PoseSubscription
@@ -22,7 +22,7 @@ from opmatsp_interfaces import msg
 # Paths that nobody reads yet get this much of a tick.
 UNREAD_PATH_SECONDS = 0.002
 # Asking the ROS graph is slow, so the robots take turns.
-GRAPH_QUESTIONS = 20
+MAX_GRAPH_QUERIES = 20
 
 
 class _Robot:
@@ -46,7 +46,7 @@ class RobotTopics:
         self._node, self._options = node, options
         self._on_pose, self._warnings = on_pose, warnings
         self._robots: dict[str, _Robot] = {}
-        self._unsent_paths: dict[str, tuple[wire.Header, tuple[Point, ...]]] = {}
+        self._unsent_paths: dict[str, tuple[cdr.Header, tuple[Point, ...]]] = {}
         self._transforms = TfListener(node)
         self._sole_robot = "" if options.robot_namespaces else _sole_robot(options)
         if options.pose_source == "tf":
@@ -59,20 +59,20 @@ class RobotTopics:
             self._remove(name)
         for name in wanted:
             self._robot(name)
-        for name in list(self._robots)[:GRAPH_QUESTIONS]:
+        for name in list(self._robots)[:MAX_GRAPH_QUERIES]:
             robot = self._robots[name] = self._robots.pop(name)
             if robot.poses:
                 robot.poses.adapt()
 
     def send(self, sequences: Iterable[TaskSequence], leases: Iterable[Lease]) -> None:
-        header = wire.Header(self._node.get_clock().now().nanoseconds, self._options.frame_id)
+        header = cdr.Header(self._node.get_clock().now().nanoseconds, self._options.frame_id)
         changed = []
         for sequence in sequences:
-            self._robot(sequence.robot_id).sequences.publish(wire.pack_sequence(sequence, header))
+            self._robot(sequence.robot_id).sequences.publish(cdr.pack_sequence(sequence, header))
             self._unsent_paths[sequence.robot_id] = header, sequence.waypoints
             changed.append(sequence.robot_id)
         for lease in leases:
-            self._robot(lease.robot_id).leases.publish(wire.pack_lease(lease))
+            self._robot(lease.robot_id).leases.publish(cdr.pack_lease(lease))
         for name in dict.fromkeys(changed):
             if self._robots[name].paths.get_subscription_count():
                 self._send_path(name)
@@ -90,7 +90,7 @@ class RobotTopics:
 
     def _send_path(self, name: str) -> None:
         header, waypoints = self._unsent_paths.pop(name)
-        self._robots[name].paths.publish(wire.pack_path(waypoints, header))
+        self._robots[name].paths.publish(cdr.pack_path(waypoints, header))
 
     def _robot(self, name: str) -> _Robot:
         if name not in self._robots:

@@ -8,7 +8,7 @@ from rclpy.qos import QoSProfile
 
 from opmatsp_allocator.fleet.messages import Code, Decision, Reply
 from opmatsp_allocator.fleet.settings import MAX_BATCH, MAX_REASON_LENGTH
-from opmatsp_allocator.ros.allocator.zone import Zone
+from opmatsp_allocator.ros.allocator.runtime import AllocatorRuntime
 from opmatsp_allocator.ros.common.conversions import from_message, to_message
 from opmatsp_interfaces import srv
 
@@ -16,14 +16,14 @@ NOT_ACTIVE = Reply(code=Code.NOT_ACTIVE, reason="the allocator is not active")
 # ROS's default of 10 would drop the calls of a client that does not wait for each answer.
 _CALLS = QoSProfile(depth=1000)
 
-Handler = Callable[[Zone, Any, Any], Reply]
+Handler = Callable[[AllocatorRuntime, Any, Any], Reply]
 
 
-def _submit_tasks(zone: Zone, request: Any, response: Any) -> Reply:
+def _submit_tasks(runtime: AllocatorRuntime, request: Any, response: Any) -> Reply:
     if len(request.tasks) > MAX_BATCH:
         reason = f"a call takes at most {MAX_BATCH:,} tasks, not {len(request.tasks):,}"
         return Reply(code=Code.LIMIT_EXCEEDED, reason=reason)
-    replies = zone.dispatcher.submit(list(map(from_message, request.tasks)), zone.now)
+    replies = runtime.dispatcher.submit(list(map(from_message, request.tasks)), runtime.now)
     response.replies = list(map(to_message, replies))
     refused = [reply for reply in replies if not reply.ok]
     summary = f"{len(replies) - len(refused)} of {len(replies)} tasks accepted"
@@ -32,28 +32,28 @@ def _submit_tasks(zone: Zone, request: Any, response: Any) -> Reply:
     return Reply(reason=summary)
 
 
-def _cancel_task(zone: Zone, request: Any, response: Any) -> Reply:
-    return zone.dispatcher.cancel(request.task_id, zone.now)
+def _cancel_task(runtime: AllocatorRuntime, request: Any, response: Any) -> Reply:
+    return runtime.dispatcher.cancel(request.task_id, runtime.now)
 
 
-def _resolve_task(zone: Zone, request: Any, response: Any) -> Reply:
+def _resolve_task(runtime: AllocatorRuntime, request: Any, response: Any) -> Reply:
     if request.decision not in list(Decision):
         choices = ", ".join(f"{each.value} ({each.name})" for each in Decision)
         return Reply(code=Code.INVALID, reason=f"decision must be one of {choices}")
-    return zone.dispatcher.resolve(request.task_id, Decision(request.decision), zone.now)
+    return runtime.dispatcher.resolve(request.task_id, Decision(request.decision), runtime.now)
 
 
-def _set_robot_available(zone: Zone, request: Any, response: Any) -> Reply:
-    return zone.dispatcher.set_robot_available(request.robot_id, request.available, zone.now)
+def _set_robot_available(runtime: AllocatorRuntime, request: Any, response: Any) -> Reply:
+    return runtime.dispatcher.set_robot_available(request.robot_id, request.available, runtime.now)
 
 
-def _allocate_now(zone: Zone, request: Any, response: Any) -> Reply:
-    return zone.dispatcher.allocate_now(zone.now)
+def _allocate_now(runtime: AllocatorRuntime, request: Any, response: Any) -> Reply:
+    return runtime.dispatcher.allocate_now(runtime.now)
 
 
-def _get_tasks(zone: Zone, request: Any, response: Any) -> Reply:
+def _get_tasks(runtime: AllocatorRuntime, request: Any, response: Any) -> Reply:
     wanted = dict.fromkeys(request.task_ids)
-    tasks = zone.dispatcher.tasks(zone.now, list(wanted) or None)
+    tasks = runtime.dispatcher.tasks(runtime.now, list(wanted) or None)
     if not (wanted or request.include_finished):
         tasks = [task for task in tasks if not task.state.final]
     response.tasks = list(map(to_message, tasks))
@@ -63,8 +63,8 @@ def _get_tasks(zone: Zone, request: Any, response: Any) -> Reply:
     return Reply(reason=f"{len(tasks)} tasks")
 
 
-def _get_robots(zone: Zone, request: Any, response: Any) -> Reply:
-    response.robots = list(map(to_message, zone.dispatcher.status(zone.now).robots))
+def _get_robots(runtime: AllocatorRuntime, request: Any, response: Any) -> Reply:
+    response.robots = list(map(to_message, runtime.dispatcher.status(runtime.now).robots))
     return Reply(reason=f"{len(response.robots)} robots")
 
 
@@ -76,23 +76,23 @@ _COMMANDS = {
     "allocate_now": (srv.AllocateNow, _allocate_now),
 }
 # These change nothing, so an inactive allocator answers them too.
-_QUESTIONS = {
+_QUERIES = {
     "get_tasks": (srv.GetTasks, _get_tasks),
     "get_robots": (srv.GetRobots, _get_robots),
 }
 
 
-def create_services(node: Node, current_zone: Callable[[], Zone | None]) -> None:
+def create_services(node: Node, current_runtime: Callable[[], AllocatorRuntime | None]) -> None:
     def serve(name: str, service_type: type, handle: Handler) -> None:
         def answer(request: Any, response: Any) -> Any:
-            zone, reply = current_zone(), NOT_ACTIVE
-            if zone and (zone.active or name in _QUESTIONS):
-                zone.submit_requests()
-                reply = handle(zone, request, response)
+            runtime, reply = current_runtime(), NOT_ACTIVE
+            if runtime and (runtime.active or name in _QUERIES):
+                runtime.submit_requests()
+                reply = handle(runtime, request, response)
             response.code, response.reason = int(reply.code), reply.reason or "done"
             return response
 
         node.create_service(service_type, name, answer, qos_profile=_CALLS)
 
-    for name, (service_type, handle) in (_COMMANDS | _QUESTIONS).items():
+    for name, (service_type, handle) in (_COMMANDS | _QUERIES).items():
         serve(name, service_type, handle)

@@ -1,4 +1,9 @@
-"""The robot's end of the topics: sequences and leases in, heartbeats and reports out."""
+"""The robot's end of the topics: sequences and leases in, heartbeats and reports out.
+
+The protocol itself, with its leases and lift permissions, is in `fleet.agent`. This module keeps
+its one rule for I/O: the agent's record is stored before any report or heartbeat is published, and
+before any step starts. So a restarted robot knows all that it has said and begun.
+"""
 
 import secrets
 from collections.abc import Callable

@@ -17,9 +17,9 @@ from rclpy.node import Node
 from rclpy.qos import qos_profile_action_status_default
 from unique_identifier_msgs.msg import UUID
 
-from opmatsp_allocator.ros.executor import endings
-from opmatsp_allocator.ros.executor.calls import Call
-from opmatsp_allocator.ros.executor.endings import Ending
+from opmatsp_allocator.ros.executor import goal_results
+from opmatsp_allocator.ros.executor.goal_results import GoalResult
+from opmatsp_allocator.ros.executor.service_call import ServiceCall
 from opmatsp_allocator.ros.executor.settings import ExecutorSettings
 
 SendGoal = NavigateToPose.Impl.SendGoalService
@@ -36,8 +36,8 @@ class _Goal:
     id: bytes
     sent_at: float
     earlier_goals: frozenset[bytes]
-    acceptance: Call
-    result: Call | None = None
+    acceptance: ServiceCall
+    result: ServiceCall | None = None
     """Asked for once the goal is known to be accepted."""
     aborted_at: float = math.inf
 
@@ -62,7 +62,7 @@ class GoalClient:
         self._statuses: dict[bytes, int] = {}
         self._goal: _Goal | None = None
         self._strays_since: dict[bytes, float] = {}
-        self._cancellations: list[Call] = []
+        self._cancellations: list[ServiceCall] = []
         self._cancel_at = -math.inf
 
     @property
@@ -93,7 +93,7 @@ class GoalClient:
     def send(self, pose: PoseStamped, now: float) -> None:
         goal_id = SIGNATURE + os.urandom(16 - len(SIGNATURE))
         goal = NavigateToPose.Goal(pose=pose, behavior_tree=self._settings.behavior_tree)
-        acceptance = Call(self._send, SendGoal.Request(goal_id=_uuid(goal_id), goal=goal))
+        acceptance = ServiceCall(self._send, SendGoal.Request(goal_id=_uuid(goal_id), goal=goal))
         self._goal = _Goal(goal_id, now, frozenset(self._statuses), acceptance)
 
     def abandon(self, now: float) -> None:
@@ -105,13 +105,13 @@ class GoalClient:
                 self._cancel_at = -math.inf
                 self._cancel_strays(now)
 
-    def poll(self, now: float) -> Ending | None:
+    def poll(self, now: float) -> GoalResult | None:
         """How the current goal ended, once."""
         self._cancel_strays(now)
         goal = self._goal
         if goal is None:
             return None
-        if ending := self._reported_ending(goal, now):
+        if ending := self._reported_result(goal, now):
             self._forget(goal)
         elif ending := self._missed_deadline(goal, now):
             self.abandon(now)
@@ -123,15 +123,15 @@ class GoalClient:
         if goal.result:
             goal.result.drop()
 
-    def _reported_ending(self, goal: _Goal, now: float) -> Ending | None:
+    def _reported_result(self, goal: _Goal, now: float) -> GoalResult | None:
         """Nav2 both answers and lists its goals' states. Either may come first, or be lost."""
         if goal.result is None:
             acceptance = goal.acceptance.response()
             if acceptance and not acceptance.accepted:
-                return endings.REJECTED
+                return goal_results.REJECTED
             if not acceptance and goal.id not in self._statuses:
                 return None
-            goal.result = Call(self._result, GetResult.Request(goal_id=_uuid(goal.id)))
+            goal.result = ServiceCall(self._result, GetResult.Request(goal_id=_uuid(goal.id)))
         answer = goal.result.response()
         listed = self._statuses.get(goal.id, GoalStatus.STATUS_ACCEPTED)
         status = answer.status if answer else listed
@@ -144,13 +144,13 @@ class GoalClient:
                 return None
         later_goals = self._statuses.keys() - goal.earlier_goals
         displaced = any(not other.startswith(SIGNATURE) for other in later_goals)
-        return endings.ending_of(status, answer.result if answer else None, displaced)
+        return goal_results.result_of(status, answer.result if answer else None, displaced)
 
-    def _missed_deadline(self, goal: _Goal, now: float) -> Ending | None:
+    def _missed_deadline(self, goal: _Goal, now: float) -> GoalResult | None:
         if goal.result is None and now >= goal.sent_at + self._settings.response_timeout:
-            return endings.UNANSWERED
+            return goal_results.UNANSWERED
         if goal.aborted_at > now >= goal.sent_at + self._settings.goal_timeout:
-            return endings.timed_out(self._settings.goal_timeout)
+            return goal_results.timed_out(self._settings.goal_timeout)
         return None
 
     def _on_statuses(self, message: GoalStatusArray) -> None:
@@ -178,7 +178,9 @@ class GoalClient:
             for earlier in self._cancellations:
                 earlier.drop()
             self._cancellations = [
-                Call(self._cancel, CancelGoal.Request(goal_info=GoalInfo(goal_id=_uuid(goal))))
+                ServiceCall(
+                    self._cancel, CancelGoal.Request(goal_info=GoalInfo(goal_id=_uuid(goal)))
+                )
                 for goal in strays
             ]
 

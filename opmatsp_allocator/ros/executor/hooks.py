@@ -7,7 +7,7 @@ from rclpy.node import Node
 from std_srvs.srv import Trigger
 
 from opmatsp_allocator.fleet.agent import Step
-from opmatsp_allocator.ros.executor.calls import Call, Outcome
+from opmatsp_allocator.ros.executor.service_call import Outcome, ServiceCall
 from opmatsp_interfaces import srv
 
 SERVICE_TYPES = {"opmatsp_interfaces/srv/HandlePod": srv.HandlePod, "std_srvs/srv/Trigger": Trigger}
@@ -37,7 +37,7 @@ class ServiceHook:
         self._name = node.resolve_service_name(service)
         self._client: Any = None
         self._step: Step | None = None
-        self._call: Call | None = None
+        self._call: ServiceCall | None = None
         self._started_at = -math.inf
 
     def fault(self) -> str:
@@ -64,7 +64,7 @@ class ServiceHook:
     def poll(self, now: float) -> Outcome | None:
         assert self._step is not None
         if self._call is None and not self.fault():
-            self._call = Call(self._client, self._request(self._step))
+            self._call = ServiceCall(self._client, self._request(self._step))
         if self._call and (response := self._call.response()):
             if response.success:
                 return Outcome(True)

@@ -6,7 +6,7 @@ from lifecycle_msgs.msg import State
 from lifecycle_msgs.srv import GetState
 from rclpy.node import Node
 
-from opmatsp_allocator.ros.executor.calls import Call
+from opmatsp_allocator.ros.executor.service_call import ServiceCall
 
 ASK_PERIOD = 0.5
 NOT_UP = "Nav2 is not up"
@@ -19,7 +19,7 @@ class Nav2State:
         self._client = node.create_client(GetState, service) if service else None
         self._name = node.resolve_service_name(service) if service else ""
         self._timeout = timeout
-        self._call: Call | None = None
+        self._call: ServiceCall | None = None
         self._asked_at = -math.inf
         self.fault = f"{NOT_UP}: no answer from {self._name}" if service else ""
         """Why Nav2 would take no goal, or nothing."""
@@ -32,7 +32,7 @@ class Nav2State:
 
     def poll(self, now: float) -> None:
         if self._client and self._call is None and now >= self._asked_at + ASK_PERIOD:
-            self._call, self._asked_at = Call(self._client, GetState.Request()), now
+            self._call, self._asked_at = ServiceCall(self._client, GetState.Request()), now
         if self._call is None:
             return
         if response := self._call.response():

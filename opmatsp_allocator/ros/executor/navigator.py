@@ -1,4 +1,9 @@
-"""Drives one leg at a time: waits for Nav2, sends the goal, and applies the policy to its end."""
+"""Drives one leg at a time: waits for Nav2, sends the goal, and applies the retry policy.
+
+A leg is one drive to one pose, and has one outcome unless it is stopped. Its goal is sent only
+while Nav2 is active and no other client's goal runs. `goal_results` says which failures are
+retried, up to `goal_retries` times.
+"""
 
 import math
 from dataclasses import dataclass
@@ -6,11 +11,11 @@ from dataclasses import dataclass
 from geometry_msgs.msg import PoseStamped
 from rclpy.node import Node
 
-from opmatsp_allocator.ros.executor import endings
-from opmatsp_allocator.ros.executor.calls import Outcome
-from opmatsp_allocator.ros.executor.endings import Ending, Policy
+from opmatsp_allocator.ros.executor import goal_results
+from opmatsp_allocator.ros.executor.goal_results import GoalResult, Policy
 from opmatsp_allocator.ros.executor.goals import GoalClient
 from opmatsp_allocator.ros.executor.nav2_state import NOT_UP, Nav2State
+from opmatsp_allocator.ros.executor.service_call import Outcome
 from opmatsp_allocator.ros.executor.settings import ExecutorSettings
 
 OTHER_CLIENT = "another client's goal is driving the robot"
@@ -57,7 +62,7 @@ class Navigator:
     def poll(self, now: float) -> Outcome | None:
         """Call this often, with or without a leg. Returns a leg's outcome, once."""
         self._state.poll(now)
-        ending = self._goals.poll(now)
+        result = self._goals.poll(now)
         if self._goals.connected:
             self._connected_at = now
         self._connected = now < self._connected_at + DISCOVERY_GRACE
@@ -68,12 +73,12 @@ class Navigator:
         self.heard = self.heard or not self._nav2_fault().startswith(NOT_UP)
         if leg is None:
             return None
-        if leg.sent and ending is None and not up:
+        if leg.sent and result is None and not up:
             self._goals.abandon(now)
-            ending = endings.LOST
+            result = goal_results.LOST
         outcome = None
-        if ending:
-            outcome = self._apply_policy(leg, ending, now)
+        if result:
+            outcome = self._apply_policy(leg, result, now)
         elif not leg.sent:
             outcome = self._send_when_due(leg, now)
         if outcome:
@@ -98,14 +103,14 @@ class Navigator:
             self._goals.send(leg.pose, now)
         return None
 
-    def _apply_policy(self, leg: _Leg, ending: Ending, now: float) -> Outcome | None:
-        if ending.policy is Policy.DONE:
+    def _apply_policy(self, leg: _Leg, result: GoalResult, now: float) -> Outcome | None:
+        if result.policy is Policy.DONE:
             return Outcome(True)
         self._state.doubt()
-        if ending.policy is Policy.GIVE_UP or leg.attempts > self._settings.goal_retries:
+        if result.policy is Policy.GIVE_UP or leg.attempts > self._settings.goal_retries:
             tries = f", after {leg.attempts} attempts" if leg.attempts > 1 else ""
-            return Outcome(False, ending.reason + tries)
-        self._log.warning(f"{ending.reason}; it will be sent again")
+            return Outcome(False, result.reason + tries)
+        self._log.warning(f"{result.reason}; it will be sent again")
         leg.sent = False
         leg.send_at = now + self._settings.retry_delay
         return None

@@ -18,10 +18,10 @@ from opmatsp_allocator.ros.common.robot_link import FleetTopics, RobotLink
 from opmatsp_allocator.ros.common.running import seconds_now, state_folder, wall_timer
 from opmatsp_allocator.ros.common.tf_poses import TfListener
 from opmatsp_allocator.ros.common.warnings import Reminder
-from opmatsp_allocator.ros.executor.calls import Outcome
 from opmatsp_allocator.ros.executor.hooks import ServiceHook, TimedWait
 from opmatsp_allocator.ros.executor.navigator import Navigator
 from opmatsp_allocator.ros.executor.sensors import Sensors
+from opmatsp_allocator.ros.executor.service_call import Outcome
 from opmatsp_allocator.ros.executor.settings import ExecutorSettings
 
 TICK_SECONDS = 0.05
@@ -33,7 +33,7 @@ class Nav2Executor(Node):
     def __init__(self, *, transforms: TfListener | None = None, **options: Any) -> None:
         super().__init__("nav2_executor", **options)
         settings = self._settings = declare_settings(self, ExecutorSettings)
-        robot_id, zone = identity(self.get_namespace(), settings)
+        robot_id, allocator_ns = identity(self.get_namespace(), settings)
         profile, self._fixtures = _read_fleet(settings.fleet_file, robot_id)
         self._navigator = Navigator(self, settings)
         services = {
@@ -51,8 +51,8 @@ class Nav2Executor(Node):
         self._fault: str | None = None
         self._leaving = False
         self._elapsed, self._clock_reading = 0.0, math.inf
-        folder = Path(settings.record_folder or state_folder(zone)).expanduser()
-        self._topics = FleetTopics(self, zone, settings.frame_id)
+        folder = Path(settings.record_folder or state_folder(allocator_ns)).expanduser()
+        self._topics = FleetTopics(self, allocator_ns, settings.frame_id)
         self._link = RobotLink(
             self._topics,
             profile,
@@ -155,8 +155,8 @@ def identity(namespace: str, settings: ExecutorSettings) -> tuple[str, str]:
             f"{robot_id!r} is no robot's id: start the executor in its robot's namespace, or set "
             f"robot_id ({ROBOT_ID_RULE})"
         )
-    zone = settings.allocator_namespace or (parent if last == robot_id else namespace)
-    return robot_id, "/" + zone.strip("/")
+    allocator_ns = settings.allocator_namespace or (parent if last == robot_id else namespace)
+    return robot_id, "/" + allocator_ns.strip("/")
 
 
 def _read_fleet(path: str, robot_id: str) -> tuple[RobotProfile, list[Pose]]:

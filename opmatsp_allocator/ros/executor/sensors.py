@@ -16,7 +16,7 @@ from opmatsp_allocator.ros.common.warnings import Warnings
 from opmatsp_allocator.ros.executor.settings import ExecutorSettings
 
 # Some drivers report a full battery as slightly more than 1.
-HIGHEST_LEVEL = 1.05
+MAX_LEVEL = 1.05
 
 
 class Sensors:
@@ -41,7 +41,7 @@ class Sensors:
 
     def _on_battery(self, message: BatteryState) -> None:
         level = message.percentage
-        if math.isnan(level) or 0.0 <= level <= HIGHEST_LEVEL:
+        if math.isnan(level) or 0.0 <= level <= MAX_LEVEL:
             self.battery = min(level, 1.0)
         else:
             self.battery = math.nan

@@ -24,14 +24,14 @@ def absolute_name(*parts: str) -> str:
 
 
 def executor_nodes(
-    zone: str, robot_ids: Iterable[str], *, respawn: bool = False, **parameters: Any
+    allocator_ns: str, robot_ids: Iterable[str], *, respawn: bool = False, **parameters: Any
 ) -> list[Node]:
-    """An executor in each robot's namespace, below the allocator's namespace `zone`.
+    """An executor in each robot's namespace, below the allocator's.
 
     They share a few processes, since DDS may find only 32 on a host. An empty id stands for a
     robot with no namespace of its own. `parameters` override the params_file.
     """
-    namespaces = [absolute_name(zone, robot) for robot in robot_ids]
+    namespaces = [absolute_name(allocator_ns, robot) for robot in robot_ids]
     count = min(math.ceil(len(namespaces) / ROBOTS_PER_PROCESS), MAX_PROCESSES)
     overrides = {"use_sim_time": argument_value("use_sim_time", bool), **parameters}
     return [

@@ -132,7 +132,7 @@ def test_bad_parameter_values_are_refused_with_reasons(ros):
         assert not result.successful
         assert words in result.reason
     assert node.get_parameter("time_limit").value == 0.05
-    assert node.zone.settings.time_limit == 0.05
+    assert node.runtime.settings.time_limit == 0.05
 
 
 def test_a_refused_request_changes_none_of_its_parameters(ros):
@@ -140,7 +140,7 @@ def test_a_refused_request_changes_none_of_its_parameters(ros):
     assert not set_parameters(ros, frame_id="odom", solver="best").successful
     assert not set_parameters(ros, solver="nearest", connectivity=5).successful
     assert go(ros, "configure")
-    assert (node.zone.frame_id, node.zone.settings.solver) == ("map", "auto")
+    assert (node.runtime.frame_id, node.runtime.settings.solver) == ("map", "auto")
 
 
 @pytest.mark.parametrize("jump", [-900.0, 900.0])

@@ -109,7 +109,7 @@ def test_only_tf_needs_tf2_msgs(ros, monkeypatch):
     monkeypatch.setitem(sys.modules, "tf2_msgs.msg", None)
     with pytest.raises(AllocatorError, match=r"apt install ros-\$ROS_DISTRO-tf2-msgs"):
         add_allocator(ros, pose_source="tf", use_journal=False)
-    assert add_allocator(ros, robots=["r"]).zone.active
+    assert add_allocator(ros, robots=["r"]).runtime.active
 
 
 @pytest.mark.parametrize("events_executor", ["0", "1"])

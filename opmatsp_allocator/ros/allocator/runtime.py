@@ -1,4 +1,9 @@
-"""A configured allocator: the dispatcher with its journal, its solver, its map and its robots."""
+"""What exists while the node is configured: the dispatcher, journal, solver, map and robot topics.
+
+Callbacks pass events to the dispatcher, and `tick` polls it and publishes its output. Only the
+executor's thread touches the dispatcher; the solver's thread just queues its result. The
+dispatcher stores a change before it returns it, so nothing is published that a restart would lose.
+"""
 
 import time
 from collections import deque
@@ -25,11 +30,11 @@ from opmatsp_allocator.fleet.settings import MAX_ID_LENGTH, Settings
 from opmatsp_allocator.fleet.storage.durable import DurableDispatcher
 from opmatsp_allocator.fleet.storage.journal import Journal
 from opmatsp_allocator.model.entities import Point
+from opmatsp_allocator.ros.allocator.latency import LatencyBudget
 from opmatsp_allocator.ros.allocator.map_source import MapSource
 from opmatsp_allocator.ros.allocator.options import Options
-from opmatsp_allocator.ros.allocator.outbox import Outbox
-from opmatsp_allocator.ros.allocator.pacing import Pacing
 from opmatsp_allocator.ros.allocator.robot_topics import RobotTopics
+from opmatsp_allocator.ros.allocator.status_publisher import StatusPublisher
 from opmatsp_allocator.ros.common.conversions import from_message
 from opmatsp_allocator.ros.common.pose_topics import is_frame
 from opmatsp_allocator.ros.common.running import seconds_now, state_folder
@@ -37,20 +42,22 @@ from opmatsp_allocator.ros.common.warnings import Warnings
 from opmatsp_interfaces import msg
 
 # Requests from the topic share a commit: those of one tick, and at most so many.
-REQUESTS_IN_A_COMMIT = 1000
+MAX_REQUESTS_PER_COMMIT = 1000
 
 
-class Zone:
+class AllocatorRuntime:
     """Passes what arrives to the dispatcher, and publishes what that has to say."""
 
-    def __init__(self, node: Node, settings: Settings, options: Options, outbox: Outbox) -> None:
+    def __init__(
+        self, node: Node, settings: Settings, options: Options, status_publisher: StatusPublisher
+    ) -> None:
         self.active = False
         self.frame_id = options.frame_id
-        self._node, self._outbox, self._warnings = node, outbox, Warnings(node)
+        self._node, self._status_publisher, self._warnings = node, status_publisher, Warnings(node)
         self.settings = settings
         self._requests: list[TaskRequest] = []
         self._plans: deque[Result] = deque()
-        self._pacing = Pacing()
+        self._latency = LatencyBudget()
         fleet = _fleet(options)
         if settings.simple and not (fleet.robots and options.pose_source != "none"):
             raise InputError("simple mode needs a pose_source, and robots or a fleet_file")
@@ -100,7 +107,7 @@ class Zone:
 
     def on_request(self, message: msg.TaskRequest) -> None:
         self._requests.append(from_message(message))
-        if len(self._requests) >= REQUESTS_IN_A_COMMIT:
+        if len(self._requests) >= MAX_REQUESTS_PER_COMMIT:
             self.submit_requests()
 
     def submit_requests(self) -> None:
@@ -135,21 +142,21 @@ class Zone:
         if distance := self.map.take_new():
             self.dispatcher.set_distance(distance, now)
         while self._plans:
-            self.dispatcher.on_plan(self._pacing.result_of(self._plans.popleft()), now)
+            self.dispatcher.on_plan(self._latency.result_of(self._plans.popleft()), now)
         output = self.dispatcher.poll(now)
         self.robot_topics.send(output.sequences, output.leases)
         for report in output.allocations:
-            self._outbox.report(report, self._pacing.end())
+            self._status_publisher.report(report, self._latency.end())
         if output.job:
-            self._planner.start(self._pacing.begin(output.job, began))
-        self._outbox.queue_statuses(output.statuses)
+            self._planner.start(self._latency.begin(output.job, began))
+        self._status_publisher.queue_statuses(output.statuses)
         for warning in output.warnings:
             self._node.get_logger().warning(warning)
 
-    def upkeep(self) -> None:
+    def housekeeping(self) -> None:
         self.robot_topics.follow(self.dispatcher.robot_ids)
         self.map.remind()
-        self._pacing.sweep()
+        self._latency.collect_garbage()
 
     def _deliver(self, plan: Result) -> None:
         """Called on the solver's thread. The plan should not have to wait for the next tick."""

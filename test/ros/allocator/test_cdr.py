@@ -11,7 +11,7 @@ from rclpy.serialization import deserialize_message
 from std_msgs.msg import Header
 
 from opmatsp_allocator.fleet.messages import Lease, SequenceTask, TaskSequence, TaskStatus
-from opmatsp_allocator.ros.allocator import wire
+from opmatsp_allocator.ros.allocator import cdr
 from opmatsp_allocator.ros.common.conversions import point_message, to_message
 
 seeded = settings(max_examples=40, derandomize=True, deadline=None, database=None)
@@ -20,7 +20,7 @@ texts = st.text("ab é日", max_size=9)
 reals = st.floats(-1e12, 1e12)
 points = st.tuples(reals, reals)
 places = st.lists(points, max_size=3).map(tuple)
-headers = st.builds(wire.Header, st.integers(0, 2 * 10**18), texts)
+headers = st.builds(cdr.Header, st.integers(0, 2 * 10**18), texts)
 
 
 def any_of(sort, **special):
@@ -48,7 +48,7 @@ def assert_reads_as(packed, message):
 )
 def test_a_sequence(sequence, header):
     message = to_message(sequence, header=header_message(header))
-    assert_reads_as(wire.pack_sequence(sequence, header), message)
+    assert_reads_as(cdr.pack_sequence(sequence, header), message)
 
 
 @seeded
@@ -58,16 +58,16 @@ def test_a_path(waypoints, header):
     poses = [
         PoseStamped(header=stamped, pose=Pose(position=point_message(place))) for place in waypoints
     ]
-    assert_reads_as(wire.pack_path(waypoints, header), Path(header=stamped, poses=poses))
+    assert_reads_as(cdr.pack_path(waypoints, header), Path(header=stamped, poses=poses))
 
 
 @seeded
 @given(any_of(Lease))
 def test_a_lease(lease):
-    assert_reads_as(wire.pack_lease(lease), to_message(lease))
+    assert_reads_as(cdr.pack_lease(lease), to_message(lease))
 
 
 @seeded
 @given(any_of(TaskStatus, failures=st.integers(0, 2**32 - 1)))
 def test_a_status(status):
-    assert_reads_as(wire.pack_status(status), to_message(status))
+    assert_reads_as(cdr.pack_status(status), to_message(status))

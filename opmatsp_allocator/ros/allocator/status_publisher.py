@@ -1,4 +1,4 @@
-"""The topics on which the allocator tells of its tasks and its windows."""
+"""Publishes task_status and allocation_report."""
 
 import shlex
 from collections import deque
@@ -8,17 +8,17 @@ from rclpy.node import Node
 
 from opmatsp_allocator.fleet.messages import AllocationReport, TaskState, TaskStatus
 from opmatsp_allocator.fleet.settings import MAX_ID_LENGTH
-from opmatsp_allocator.ros.allocator import wire
+from opmatsp_allocator.ros.allocator import cdr
 from opmatsp_allocator.ros.common import qos
 from opmatsp_allocator.ros.common.conversions import to_message
 from opmatsp_allocator.ros.common.warnings import Warnings
 from opmatsp_interfaces import msg
 
 # A burst of thousands goes out over several ticks, so that it holds up no sequence or lease.
-STATUSES_IN_A_TICK = 250
+STATUSES_PER_TICK = 250
 
 
-class Outbox:
+class StatusPublisher:
     def __init__(self, node: Node) -> None:
         self._logger, self._warnings = node.get_logger(), Warnings(node)
         self._statuses = node.create_publisher(msg.TaskStatus, "task_status", qos.EVENTS)
@@ -43,17 +43,17 @@ class Outbox:
     def send_statuses(self) -> None:
         # A share of the rest too, so that no lasting load makes the queue grow without end.
         waiting = len(self._waiting)
-        for _ in range(min(waiting, max(STATUSES_IN_A_TICK, waiting // 50))):
-            self._statuses.publish(wire.pack_status(self._waiting.popleft()))
+        for _ in range(min(waiting, max(STATUSES_PER_TICK, waiting // 50))):
+            self._statuses.publish(cdr.pack_status(self._waiting.popleft()))
 
     def report(self, report: AllocationReport, latency: float) -> None:
         self._reports.publish(to_message(report, latency=latency))
         self._logger.debug(str(report))
 
     def _call_operator(self, status: TaskStatus) -> None:
-        zone = ["--namespace", self._namespace] if self._namespace else []
+        namespace = ["--namespace", self._namespace] if self._namespace else []
         quoted = ["--"] if status.task_id.startswith("-") else []
-        command = shlex.join(["opmatsp", "resolve", *zone, *quoted, status.task_id, "retry"])
+        command = shlex.join(["opmatsp", "resolve", *namespace, *quoted, status.task_id, "retry"])
         self._warnings.warn(
             f"operator {status.task_id}",
             f"task {status.task_id!r} needs an operator: {status.reason}. Put its pod back and "

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from itertools import chain
 
 from opmatsp_allocator.errors import InputError
-from opmatsp_allocator.files.parsing.spelling import key_of
+from opmatsp_allocator.files.parsing.normalization import key_of
 from opmatsp_allocator.files.parsing.text import trimmed
 
-MOST_ENTRIES = 200_000
-MOST_COLUMNS = 1_000
-MOST_CELLS = 5_000_000
-MOST_TITLE_ROWS = 100
+MAX_ENTRIES = 200_000
+MAX_COLUMNS = 1_000
+MAX_CELLS = 5_000_000
+MAX_TITLE_ROWS = 100
 
 _DELIMITERS = ",;\t|"
 # Read after the file's last line. It is a row of its own only if every quote was closed.
@@ -27,36 +27,39 @@ Row = tuple[int, list[str]]
 
 
 @dataclass(frozen=True)
-class Sheet:
+class CsvTable:
     header: list[str]
     rows: list[Row]
     """Each row's number as a spreadsheet shows it, and a cell for each column."""
     delimiter: str
 
 
-def parse_sheet(
-    text: str, ids: Collection[str], columns: Collection[str], fault: Callable[[int, str], None]
-) -> Sheet:
+def parse_csv(
+    text: str,
+    ids: Collection[str],
+    columns: Collection[str],
+    report_error: Callable[[int, str], None],
+) -> CsvTable:
     """The table under the row that names an id column and most of the other `columns`.
 
-    A row that cannot be split into the columns is left out, and reported to `fault`.
+    A row that cannot be split into the columns is left out, and reported to `report_error`.
     """
-    if max(map(text.count, _DELIMITERS)) + max(map(text.count, "\r\n")) > MOST_CELLS:
-        raise InputError(f"the file has more than the limit of {MOST_CELLS:,} cells")
+    if max(map(text.count, _DELIMITERS)) + max(map(text.count, "\r\n")) > MAX_CELLS:
+        raise InputError(f"the file has more than the limit of {MAX_CELLS:,} cells")
     delimiter, header_number, header = _find_header(text, ids, columns)
-    if len(header) > MOST_COLUMNS:
-        raise InputError(f"the header has more than the limit of {MOST_COLUMNS:,} columns")
+    if len(header) > MAX_COLUMNS:
+        raise InputError(f"the header has more than the limit of {MAX_COLUMNS:,} columns")
     rows: list[Row] = []
     filled = 0
     for number, cells in _rows(text, delimiter):
         if number <= header_number or cells == header or _is_comment(cells):
             continue
-        if (filled := filled + 1) > MOST_ENTRIES:
-            raise InputError(f"the file has more than the limit of {MOST_ENTRIES:,} rows")
+        if (filled := filled + 1) > MAX_ENTRIES:
+            raise InputError(f"the file has more than the limit of {MAX_ENTRIES:,} rows")
         if any(_END in cell or _holds_rows(cell, delimiter, len(header)) for cell in cells):
-            fault(number, "a quote is not closed, so the rows after it cannot be told apart")
+            report_error(number, "a quote is not closed, so the rows after it cannot be told apart")
         elif any(cells[len(header) :]):
-            fault(
+            report_error(
                 number,
                 f"it has {len(cells)} cells, but the header has {len(header)}; "
                 f"a value that holds {delimiter!r} needs quotes",
@@ -70,8 +73,8 @@ def parse_sheet(
         else:
             rows.append((number, (cells + [""] * len(header))[: len(header)]))
     if rows and _TOTAL.fullmatch(rows[-1][1][0]):
-        fault(rows.pop()[0], "this looks like a row of totals; take it out")
-    return Sheet(header, rows, delimiter)
+        report_error(rows.pop()[0], "this looks like a row of totals; take it out")
+    return CsvTable(header, rows, delimiter)
 
 
 def _find_header(
@@ -81,12 +84,12 @@ def _find_header(
     best, most = None, 0
     for delimiter in _DELIMITERS:
         try:
-            for number, cells in _rows(text, delimiter, MOST_TITLE_ROWS + 1):
-                keys = set(map(key_of, cells[: MOST_COLUMNS + 1]))
+            for number, cells in _rows(text, delimiter, MAX_TITLE_ROWS + 1):
+                keys = set(map(key_of, cells[: MAX_COLUMNS + 1]))
                 if keys & id_keys and len(keys & known) > most:
                     best, most = (delimiter, number, cells), len(keys & known)
         except InputError:
-            continue  # It is not this delimiter, or the fault comes up again with the rows.
+            continue  # It is not this delimiter, or the error comes up again with the rows.
     if best is None:
         raise InputError(
             f"there is no header row with a column called {' or '.join(ids)}, "

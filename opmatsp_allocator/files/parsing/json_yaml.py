@@ -12,15 +12,15 @@ import yaml
 
 from opmatsp_allocator.errors import InputError
 
-MOST_LEVELS = 32
-MOST_JSON_BRACKETS = 2_000_000
-MOST_YAML_CHARACTERS = 8 << 20
-MOST_YAML_VALUES = 2_000_000
+MAX_DEPTH = 32
+MAX_JSON_BRACKETS = 2_000_000
+MAX_YAML_CHARACTERS = 8 << 20
+MAX_YAML_VALUES = 2_000_000
 
 REPEATED = object()
 """The value of a key that is given more than once."""
 
-_TOO_DEEP = f"the nesting is deeper than the limit of {MOST_LEVELS} levels"
+_TOO_DEEP = f"the nesting is deeper than the limit of {MAX_DEPTH} levels"
 _NULLS = ("", "~", "null", "Null", "NULL")
 _JSON_STRING = r'("[^"\\\n]*(?:\\.[^"\\\n]*)*"?)'
 _JSON_EXTRAS = (
@@ -44,10 +44,8 @@ def fields_of(pairs: Iterable[tuple[str, Any]]) -> Fields:
 
 
 def parse_json(text: str) -> Any:
-    if text.count("[") + text.count("{") > MOST_JSON_BRACKETS:
-        raise InputError(
-            f"the file is beyond the limit of {MOST_JSON_BRACKETS:,} lists and objects"
-        )
+    if text.count("[") + text.count("{") > MAX_JSON_BRACKETS:
+        raise InputError(f"the file is beyond the limit of {MAX_JSON_BRACKETS:,} lists and objects")
     try:
         tree = _json_tree(text)
     except json.JSONDecodeError as error:
@@ -58,7 +56,7 @@ def parse_json(text: str) -> Any:
     except ValueError:
         raise InputError("a number has too many digits") from None
     level = [tree] if isinstance(tree, list | dict) else []
-    for _ in range(MOST_LEVELS):
+    for _ in range(MAX_DEPTH):
         level = [
             child
             for node in level
@@ -81,8 +79,8 @@ def _json_tree(text: str) -> Any:
 
 
 def parse_yaml(text: str) -> Any:
-    if len(text) > MOST_YAML_CHARACTERS:
-        raise InputError(f"YAML is limited to {MOST_YAML_CHARACTERS >> 20} MiB; use JSON or CSV")
+    if len(text) > MAX_YAML_CHARACTERS:
+        raise InputError(f"YAML is limited to {MAX_YAML_CHARACTERS >> 20} MiB; use JSON or CSV")
     try:
         return _YamlTree(yaml.parse(text, _LOADER)).only_document()
     except yaml.MarkedYAMLError as error:
@@ -142,7 +140,7 @@ class _YamlTree:
         return value
 
     def _collection(self, start: Any, level: int) -> Any:
-        if level > MOST_LEVELS:
+        if level > MAX_DEPTH:
             raise InputError(_TOO_DEEP)
         items = []
         while not isinstance(event := next(self._events), yaml.CollectionEndEvent):
@@ -164,7 +162,7 @@ class _YamlTree:
 
     def _count(self, values: int) -> None:
         self._values += values
-        if self._values > MOST_YAML_VALUES:
+        if self._values > MAX_YAML_VALUES:
             raise InputError(
-                f"with its aliases written out, the file has over {MOST_YAML_VALUES:,} values"
+                f"with its aliases written out, the file has over {MAX_YAML_VALUES:,} values"
             )

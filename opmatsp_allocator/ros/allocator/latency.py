@@ -1,4 +1,8 @@
-"""Keeps the time from a window's close to its sequences near the solver's limit."""
+"""Keeps the latency from a window's close to its published sequences near the solver's limit.
+
+The worst overhead of the recent windows comes off the next solver's time, which never falls below
+half of the limit. Full garbage collections are put off to the gaps between windows.
+"""
 
 import gc
 import time
@@ -9,22 +13,22 @@ from opmatsp_allocator.fleet.planning.jobs import Job, Result
 
 # Work around the solver may take this long before the solver has to make up for it.
 GRACE_SECONDS = 0.04
-LEAST_SHARE = 0.5
+MIN_SHARE = 0.5
 REMEMBERED_WINDOWS = 30
 # What a window is taken to need until enough of its size have been timed.
-SECONDS_FOR_A_TASK = 2e-4
+SECONDS_PER_TASK = 2e-4
 ENOUGH_WINDOWS = 10
-SWEEP_SECONDS = 60.0
+FULL_COLLECTION_SECONDS = 60.0
 
 
-class Pacing:
+class LatencyBudget:
     """A large fleet's plan takes a while to publish, and that time comes off the solver's."""
 
     def __init__(self) -> None:
         self._job: Job | None = None
         self._solver = ""
         self._loading = False
-        self._closed_at = self._due_at = self._swept_at = time.perf_counter()
+        self._closed_at = self._due_at = self._collected_at = time.perf_counter()
         self._overruns: deque[float] = deque(maxlen=REMEMBERED_WINDOWS)
         self._sizes: deque[int] = deque(maxlen=REMEMBERED_WINDOWS)
 
@@ -33,13 +37,13 @@ class Pacing:
         now, limit = time.perf_counter(), job.settings.time_limit
         tasks = job.task_count
         timed = sum(2 * size >= tasks for size in self._sizes) >= ENOUGH_WINDOWS
-        needed = max([0.0 if timed else SECONDS_FOR_A_TASK * tasks, *self._overruns])
+        needed = max([0.0 if timed else SECONDS_PER_TASK * tasks, *self._overruns])
         self._sizes.append(tasks)
         # The first window of a newly chosen solver waits for it to load, and the next will not.
         self._loading = self._solver not in ("", job.settings.solver)
         self._solver = job.settings.solver
         left = closed_at + limit + GRACE_SECONDS - needed - now
-        seconds = min(limit, max(left, LEAST_SHARE * limit, 0.001))
+        seconds = min(limit, max(left, MIN_SHARE * limit, 0.001))
         self._job, self._closed_at, self._due_at = job, closed_at, now + seconds
         return replace(job, settings=replace(job.settings, time_limit=seconds))
 
@@ -54,14 +58,16 @@ class Pacing:
             self._overruns.append(now - self._due_at)
         return now - self._closed_at
 
-    def sweep(self) -> None:
+    def collect_garbage(self) -> None:
         """Now and then, collect all garbage: between windows, unless there is never a gap."""
-        if time.perf_counter() - self._swept_at > SWEEP_SECONDS * (2 if self._job else 1):
+        if time.perf_counter() - self._collected_at > FULL_COLLECTION_SECONDS * (
+            2 if self._job else 1
+        ):
             gc.collect()
-            self._swept_at = time.perf_counter()
+            self._collected_at = time.perf_counter()
 
 
-def leave_sweeping_to_pacing() -> None:
+def defer_full_collections() -> None:
     """A full collection visits every task, and would hold up whichever window it met."""
     # Numba and SciPy leave many objects, which need never be visited again.
     gc.collect()

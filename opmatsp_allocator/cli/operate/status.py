@@ -67,7 +67,9 @@ def robots(watch: bool, as_json: bool, as_csv: bool, namespace: str, timeout: fl
         if not watch:
             display.show("robots", display.ROBOT_COLUMNS, rows, form, "no robots")
             return
-        changes = display.Changes(display.ROBOT_COLUMNS, ("health", "task_id", "reason"), form)
+        changes = display.ChangePrinter(
+            display.ROBOT_COLUMNS, ("health", "task_id", "reason"), form
+        )
         while True:
             for row in rows:
                 changes.show(row)
@@ -85,7 +87,9 @@ def _watch_tasks(
 ) -> None:
     from opmatsp_allocator.fleet.messages import TaskState
 
-    changes = display.Changes(display.TASK_COLUMNS, ("state", "phase", "robot_id", "reason"), form)
+    changes = display.ChangePrinter(
+        display.TASK_COLUMNS, ("state", "phase", "robot_id", "reason"), form
+    )
     awaited = {task.task_id for task in news} if only_these else None
     undone: list[str] = []
     asked_at = time.monotonic()

@@ -16,7 +16,7 @@ _GROUPED = re.compile(
     r"[+-]?[1-9]\d{0,2}(?P<group>[., '])\d{3}((?P=group)\d{3})*((?!(?P=group))[.,]\d+)?", re.ASCII
 )
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
-_LONGEST_NUMBER = 400
+_MAX_NUMBER_LENGTH = 400
 
 
 @lru_cache(maxsize=4096)
@@ -38,7 +38,7 @@ def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-class Numbers:
+class NumberFormat:
     """Reads the numbers of one file, which has a decimal point or a decimal comma.
 
     Only a number such as 1,234 can be read both ways. It is settled by the `stated` mark; else
@@ -88,7 +88,7 @@ class Numbers:
 
 
 def _tidy(text: str) -> str:
-    if len(text) > _LONGEST_NUMBER:
+    if len(text) > _MAX_NUMBER_LENGTH:
         return ""
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)

@@ -1,4 +1,4 @@
-"""The commands that give the allocator one order: cancel, resolve, disable and enable."""
+"""The commands that change one task or robot: cancel, resolve, disable and enable."""
 
 from typing import TYPE_CHECKING
 

@@ -16,10 +16,10 @@ from opmatsp_allocator.fleet.messages import (
     TaskState,
 )
 from opmatsp_allocator.ros.allocator.markers import FleetMarkers
-from opmatsp_allocator.ros.allocator.zone import Zone
+from opmatsp_allocator.ros.allocator.runtime import AllocatorRuntime
 from opmatsp_allocator.ros.common import qos
 
-MOST_TASKS_DRAWN = 2000
+MAX_TASKS_DRAWN = 2000
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 _LEVELS = {
@@ -31,7 +31,7 @@ _LEVELS = {
 }
 
 
-class Overview:
+class DiagnosticsPublisher:
     """Builds nothing while nobody is looking."""
 
     def __init__(self, node: Node) -> None:
@@ -42,33 +42,33 @@ class Overview:
         self._painters: dict[str, FleetMarkers] = {}
         self._calls = 0
 
-    def publish(self, zone: Zone | None) -> None:
+    def publish(self, runtime: AllocatorRuntime | None) -> None:
         """Markers go out at every call, and diagnostics at every other."""
         self._calls += 1
         stamp = self._node.get_clock().now().to_msg()
         if self._calls % 2 and self._diagnostics.get_subscription_count():
-            statuses = self._statuses(zone)
+            statuses = self._statuses(runtime)
             self._diagnostics.publish(DiagnosticArray(header=Header(stamp=stamp), status=statuses))
-        if zone and self._markers.get_subscription_count():
-            dispatcher, frame_id = zone.dispatcher, zone.frame_id
-            robots = dispatcher.status(zone.now).robots
+        if runtime and self._markers.get_subscription_count():
+            dispatcher, frame_id = runtime.dispatcher, runtime.frame_id
+            robots = dispatcher.status(runtime.now).robots
             picture = self._painters.setdefault(frame_id, FleetMarkers(frame_id)).draw(
                 stamp,
                 {robot.robot_id: robot.position for robot in robots if robot.position},
                 {sequence.robot_id: sequence.waypoints for sequence in dispatcher.sequences()},
-                (request.pod for request in dispatcher.waiting(MOST_TASKS_DRAWN)),
+                (request.pod for request in dispatcher.waiting(MAX_TASKS_DRAWN)),
             )
             self._markers.publish(picture)
 
-    def _statuses(self, zone: Zone | None) -> list[DiagnosticStatus]:
-        if zone is None:
+    def _statuses(self, runtime: AllocatorRuntime | None) -> list[DiagnosticStatus]:
+        if runtime is None:
             return [self._status("tasks", WARN, "the allocator is not configured")]
-        fleet = zone.dispatcher.status(zone.now)
+        fleet = runtime.dispatcher.status(runtime.now)
         counts: dict[str, Any] = {
             state.name.lower(): fleet.counts.get(state, 0) for state in TaskState
         }
         del counts["rejected"]
-        level, verdict = _verdict(zone, fleet)
+        level, verdict = _verdict(runtime, fleet)
         tasks = self._status(
             "tasks",
             level,
@@ -114,16 +114,16 @@ class Overview:
         )
 
 
-def _verdict(zone: Zone, fleet: FleetStatus) -> tuple[bytes, str]:
+def _verdict(runtime: AllocatorRuntime, fleet: FleetStatus) -> tuple[bytes, str]:
     """The most pressing thing to know of the tasks."""
     if fleet.storage_error:
         return ERROR, fleet.storage_error
     if undecided := fleet.counts.get(TaskState.NEEDS_OPERATOR):
         return ERROR, f"tasks that need an operator: {undecided}"
-    if not zone.active:
+    if not runtime.active:
         return WARN, "the allocator is not active"
-    if zone.map.distance is None:
-        return WARN, f"waiting for {zone.map.name}"
+    if runtime.map.distance is None:
+        return WARN, f"waiting for {runtime.map.name}"
     if fleet.blocked:
         return WARN, f"tasks that no robot can do: {fleet.blocked}"
     return OK, f"backlog {fleet.backlog}"

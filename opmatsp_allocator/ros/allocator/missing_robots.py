@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from rclpy.node import Node
 
-from opmatsp_allocator.ros.allocator.zone import Zone
+from opmatsp_allocator.ros.allocator.runtime import AllocatorRuntime
 from opmatsp_allocator.ros.common.discovery import likely_cause
 from opmatsp_allocator.ros.common.warnings import Reminder, listed
 
@@ -12,10 +12,12 @@ from opmatsp_allocator.ros.common.warnings import Reminder, listed
 MAX_EXPLANATIONS = 3
 
 
-class Absences:
-    def __init__(self, node: Node, zone: Zone, explain_pose: Callable[[str], str]) -> None:
-        self._node, self._zone, self._explain_pose = node, zone, explain_pose
-        self._unheard = set() if zone.settings.simple else set(zone.dispatcher.robot_ids)
+class MissingRobotWarnings:
+    def __init__(
+        self, node: Node, runtime: AllocatorRuntime, explain_pose: Callable[[str], str]
+    ) -> None:
+        self._node, self._runtime, self._explain_pose = node, runtime, explain_pose
+        self._unheard = set() if runtime.settings.simple else set(runtime.dispatcher.robot_ids)
         self._reminder = Reminder()
 
     def hear(self, robot_id: str) -> None:
@@ -25,7 +27,7 @@ class Absences:
         if not self._reminder.due():
             return
         node, warn = self._node, self._node.get_logger().warning
-        robots = self._zone.dispatcher.status(self._zone.now).robots
+        robots = self._runtime.dispatcher.status(self._runtime.now).robots
         if unheard := [robot for robot in robots if robot.robot_id in self._unheard]:
             names = [robot.robot_id for robot in unheard]
             cause = likely_cause(node, "nav2_executor", node.resolve_topic_name(names[0]))

@@ -27,7 +27,7 @@ ERROR_TEXTS = {
     208: "there is no path, or the goal is occupied",
 }
 # Waiting does not change a map's extent or a configuration.
-LASTING_ERRORS = frozenset({101, 201, 203, 204})
+PERMANENT_ERRORS = frozenset({101, 201, 203, 204})
 
 
 class Policy(Enum):
@@ -38,25 +38,25 @@ class Policy(Enum):
 
 
 @dataclass(frozen=True)
-class Ending:
+class GoalResult:
     policy: Policy
     reason: str = ""
 
 
-ARRIVED = Ending(Policy.DONE)
-REJECTED = Ending(Policy.RETRY, "Nav2 rejected the goal")
-UNANSWERED = Ending(Policy.RETRY, "Nav2 did not answer the goal")
-LOST = Ending(Policy.RETRY, "Nav2 went down during the goal")
-PREEMPTED = Ending(Policy.RETRY, "another client's goal pre-empted ours")
+ARRIVED = GoalResult(Policy.DONE)
+REJECTED = GoalResult(Policy.RETRY, "Nav2 rejected the goal")
+UNANSWERED = GoalResult(Policy.RETRY, "Nav2 did not answer the goal")
+LOST = GoalResult(Policy.RETRY, "Nav2 went down during the goal")
+PREEMPTED = GoalResult(Policy.RETRY, "another client's goal pre-empted ours")
 # Someone stopped the robot on purpose, so the goal is not sent again.
-CANCELLED = Ending(Policy.GIVE_UP, "another client cancelled the goal")
+CANCELLED = GoalResult(Policy.GIVE_UP, "another client cancelled the goal")
 
 
-def timed_out(seconds: float) -> Ending:
-    return Ending(Policy.GIVE_UP, f"the goal was not reached within {seconds:g} s")
+def timed_out(seconds: float) -> GoalResult:
+    return GoalResult(Policy.GIVE_UP, f"the goal was not reached within {seconds:g} s")
 
 
-def ending_of(status: int, result: object, displaced: bool) -> Ending:
+def result_of(status: int, result: object, displaced: bool) -> GoalResult:
     """What a final status means. `displaced` is whether another goal came after ours."""
     if status == GoalStatus.STATUS_SUCCEEDED:
         return ARRIVED
@@ -69,5 +69,7 @@ def ending_of(status: int, result: object, displaced: bool) -> Ending:
     if code == 0 and displaced:
         return PREEMPTED
     text = message or ERROR_TEXTS.get(code, "its log tells why")
-    policy = Policy.GIVE_UP if code in LASTING_ERRORS else Policy.RETRY
-    return Ending(policy, f"Nav2 aborted the goal: {text}" + (f" (code {code})" if code else ""))
+    policy = Policy.GIVE_UP if code in PERMANENT_ERRORS else Policy.RETRY
+    return GoalResult(
+        policy, f"Nav2 aborted the goal: {text}" + (f" (code {code})" if code else "")
+    )

@@ -16,7 +16,7 @@ class Outcome:
     """The work may have happened all the same."""
 
 
-class Call:
+class ServiceCall:
     """One request, sent once its service is there. Its owner polls it, and sets its deadline."""
 
     def __init__(self, client: Client, request: Any) -> None:
