@@ -1,7 +1,7 @@
 # Each target sets up what it needs on first use; see scripts/run.
 export PYTHON ?= python3
 
-.PHONY: demo test lint clean faults load bench paper
+.PHONY: demo test lint clean faults load data bench paper
 
 demo:
 	@scripts/run $(if $(filter ga,$(SOLVER)),--ga) python -m opmatsp_allocator.ros.demo $(if $(SOLVER),--solver $(SOLVER))
@@ -20,7 +20,10 @@ faults:
 load:
 	@scripts/run python -m benchmarks.load $(ARGS)
 
-bench: export OPMATSP_DATA ?= $(wildcard ../shared/data)
+data:
+	@$(PYTHON) -m benchmarks.data $(ARGS)
+
+bench: export OPMATSP_DATA ?= $(wildcard data)
 bench: .venv-bench/ready
 	@.venv-bench/bin/python -m benchmarks.solvers $(if $(SEED),--seed $(SEED)) $(ARGS)
 

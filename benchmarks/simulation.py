@@ -1,15 +1,14 @@
 """The shipped defaults against nearest-robot dispatch on the Kiva maps, as a Markdown table.
 
-Usage: OPMATSP_DATA=FOLDER python -m benchmarks.simulation [SIZE...] [--load SHARE]... [--seed N]
+Usage: python -m benchmarks.simulation [SIZE...] [--load SHARE]... [--seed N]
 """
 
 import argparse
 import io
 import json
-import os
 from contextlib import redirect_stdout
-from pathlib import Path
 
+from benchmarks.data import NoDataError, data_folder, find_set
 from benchmarks.report import row, table
 from opmatsp_allocator.cli.simulate import simulate
 
@@ -29,12 +28,14 @@ def main() -> None:
     parser.add_argument("--load", type=float, action="append")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
-    if not os.environ.get("OPMATSP_DATA"):
-        parser.error("set OPMATSP_DATA to the folder of public data")
+    try:
+        folder = find_set("kiva", data_folder())
+    except NoDataError as error:
+        parser.error(str(error))
     table("robots x tasks", "load", *(title for title, _ in FIGURES.values()), "change")
     for load in arguments.load or LOADS:
         for size in arguments.sizes:
-            file = Path(os.environ["OPMATSP_DATA"], "kiva", f"kiva-{size}.json")
+            file = folder / f"kiva-{size}.json"
             words = [str(file), "--load", str(load), "--seed", str(arguments.seed), "--json"]
             with redirect_stdout(io.StringIO()) as output:
                 simulate.main(words, standalone_mode=False)
