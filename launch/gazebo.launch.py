@@ -68,14 +68,15 @@ def simulation(context, zone, scene):
     simulator = value(context, "simulator")
     if simulator == "builtin":
         return [package_node("simulated_nav2", parameters={"fleet_file": str(scene.fleet_file)})]
-    if not Path(value(context, "nav2_params_file")).is_file():
-        raise InputError(f"nav2_params_file: there is no {value(context, 'nav2_params_file')}")
+    params_file = Path(value(context, "nav2_params_file"))
+    if not params_file.is_file():
+        raise InputError(f"nav2_params_file: there is no {params_file}")
     if simulator == "loopback":
         nav2.require_packages("simulator:=loopback", *nav2.NAV2_PACKAGES, "nav2_loopback_sim")
-        return [*nav2.nav2_stacks(zone, scene), *nav2.loopback_simulators(zone, scene)]
+        return [*nav2.nav2_stacks(zone, scene, params_file), *nav2.loopback_simulators(zone, scene)]
     nav2.require_packages("Gazebo", *nav2.NAV2_PACKAGES, "ros_gz_bridge")
     gazebo = nav2.gazebo(zone, scene, headless=is_set(context, "headless"))
-    return [*gazebo, *nav2.nav2_stacks(zone, scene)]
+    return [*gazebo, *nav2.nav2_stacks(zone, scene, params_file)]
 
 
 def tasks(context, scene):

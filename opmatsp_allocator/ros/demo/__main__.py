@@ -39,11 +39,12 @@ def run_demo(fleet_file: str = FLEET_FILE, tasks_file: str = TASKS_FILE, solver:
                 running[program] = processes.start(command, variables)
             while all(process.poll() is None for process in running.values()):
                 time.sleep(0.05)
+            # Stopped from outside, the stream of tasks ends without a verdict.
+            return int(running["demo_tasks"].poll() != 0)
         except KeyboardInterrupt:
             return 130
         finally:
             processes.stop(running.values())
-    return int(any(process.returncode for process in running.values()))
 
 
 if __name__ == "__main__":

@@ -61,7 +61,7 @@ class _Caller:
 
 
 class DemoTasks(Node):
-    """Ends with the line "N of N tasks done", and with status 1 if any is left."""
+    """Ends with the line "N of N tasks done", and with status 1 if it gave any up."""
 
     def __init__(self, **node_options: Any) -> None:
         super().__init__("demo_tasks", **node_options)
@@ -89,13 +89,12 @@ class DemoTasks(Node):
 
     def destroy_node(self) -> None:
         print(f"{self._done} of {self._total} tasks done", flush=True)
-        self.exit_code = int(self._done < self._total)
         super().destroy_node()
 
     def _tick(self) -> None:
         self._send_due()
         if not self._left:
-            self.exit_code = 0
+            self.exit_code = int(self._done < self._total)
         elif time.monotonic() - self._news_at > self._options.timeout:
             self._say(f"giving up after {self._options.timeout:g} s without news")
             self.exit_code = 1

@@ -25,6 +25,7 @@ from opmatsp_allocator.ros.launch_support.common import (
     shared_file,
 )
 from opmatsp_allocator.ros.launch_support.executors import absolute_name
+from opmatsp_allocator.ros.launch_support.parameter_files import parameters_of
 
 # Each server's package and class, in the order of their activation.
 SERVERS = {
@@ -50,20 +51,19 @@ def require_packages(purpose: str, *packages: str) -> None:
         raise InputError(f"{purpose} needs more packages: sudo apt install {debs}")
 
 
-def nav2_stacks(zone: str, scene: Scene) -> list[Action]:
+def nav2_stacks(zone: str, scene: Scene, params_file: Path) -> list[Action]:
     """One map server for the fleet, and a Nav2 stack for each robot."""
     files = Path(shared_file("config", "gazebo"))
-    own_file = LaunchConfiguration("nav2_params_file")
-    servers: dict[str, list[Any]] = {name: [own_file] for name in SERVERS}
-    # A user's file need not know of the server that our tree backs up with.
-    servers["behavior_server"].insert(0, str(files / "nav2.yaml"))
-    servers["bt_navigator"].append({"default_nav_to_pose_bt_xml": str(files / "navigate.xml")})
     mount = {"frame_id": "base_link", "child_frame_id": "lidar_link"}
     offset = zip("xyz", lidar_offset(files), strict=True)
     plain = {"lidar_mount": [mount, {f"translation.{axis}": length for axis, length in offset}]}
     actions = [_container(zone, {"map_server": [{"yaml_filename": str(scene.map_file)}]}, {}, [])]
     for robot in scene.fleet.robots:
         own = absolute_name(zone, robot.id)
+        servers = {name: parameters_of(f"{own}/{name}", params_file) for name in SERVERS}
+        # A user's file need not know of the server that our tree backs up with.
+        servers["behavior_server"][:0] = parameters_of("/behavior_server", files / "nav2.yaml")
+        servers["bt_navigator"].append({"default_nav_to_pose_bt_xml": str(files / "navigate.xml")})
         # A costmap is a node in a namespace of its own, where "scan" would mean another topic.
         topics = [("scan", f"{own}/scan"), (f"{own}/map", absolute_name(zone, "map"))]
         actions.append(_container(own, servers, plain, [*OWN_TRANSFORMS, *topics]))
@@ -160,6 +160,7 @@ def _common(namespace: str, *parameters: Any) -> dict[str, Any]:
         "parameters": [*parameters, _clock()],
         "ros_arguments": ["--log-level", LaunchConfiguration("log_level")],
         "output": "screen",
+        "on_exit": end_launch,
     }
 
 

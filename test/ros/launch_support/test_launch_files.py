@@ -149,7 +149,7 @@ def test_what_the_launch_asks_of_gazebo_and_nav2(ros, launch, tmp_path):
         (tmp_path / "share" / package).mkdir()
         program = tmp_path / "lib" / package / name
         program.parent.mkdir(parents=True)
-        program.write_text(f'#!/bin/sh\necho "started {name} $*"\n')
+        program.write_text(f'#!/bin/sh\necho "started {name} $*"\nexec sleep infinity\n')
         program.chmod(0o755)
     (tmp_path / "gz").write_text('#!/bin/sh\necho "started gz $*"\nexec sleep infinity\n')
     (tmp_path / "gz").chmod(0o755)
