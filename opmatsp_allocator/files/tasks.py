@@ -9,7 +9,9 @@ from opmatsp_allocator.files.parsing.text import FilePath
 from opmatsp_allocator.files.parsing.times import release_times
 from opmatsp_allocator.files.places import LOCATION_COLUMNS, Places, place_columns, with_ids
 from opmatsp_allocator.fleet.messages import TaskRequest
+from opmatsp_allocator.fleet.settings import MAX_PRIORITY
 from opmatsp_allocator.model import Point, Task, TaskKind
+from opmatsp_allocator.model.entities import needed_places
 from opmatsp_allocator.travel import Distance
 
 Locations = FilePath | Mapping[str, Point]
@@ -101,7 +103,7 @@ def read_task(identifier: str, record: InputRecord, places: Places | None) -> Ta
         record.error("it has a cost and no places, which needs a travel matrix")
     else:
         fields["kind"] = kind = record.choice(KIND, get_args(TaskKind))
-        target = "destination" if kind == "move" else "station"
+        _, target = needed_places(kind)
         for name, names in _PLACES.items():
             needed = name == "pod" or (name == target and bool(kind))
             place = places.read(record, (*names, _TARGET) if name == target else names, needed)
@@ -119,7 +121,7 @@ def read_stream(records: list[InputRecord], tasks: list[Task | None]) -> list[Ti
     """The tasks as requests, with the fields that only a running fleet has a use for."""
     stream = []
     for record, task, time in zip(records, tasks, release_times(records), strict=True):
-        priority = record.integer("priority", 0, minimum=-100, maximum=100)
+        priority = record.integer("priority", 0, minimum=-MAX_PRIORITY, maximum=MAX_PRIORITY)
         pod_id = record.text("pod_id", "")
         if task and task.kind and task.pod:
             request = TaskRequest(

@@ -1,7 +1,12 @@
 """The robot's side of the hand-over protocol. It does no I/O and reads no clock.
 
 Whoever drives it passes in what arrives, calls `poll`, stores the record if there is one, and
-only then sends the messages and carries out the step.
+only then sends the messages and carries out the step. `protocol/handover.py` is the other side.
+
+Invariants:
+- It starts a task only while it holds a lease, and lifts only with the lift permission as well.
+- Each phase is in the record before it is reported, so a restart repeats no finished task.
+- It repeats its last report on a ticket until a sequence no longer lists that ticket.
 """
 
 import math
@@ -71,7 +76,7 @@ _ACTIONS = {
 
 
 class Agent:
-    """Works through a robot's released tasks, leg by leg.
+    """Works through a robot's committed tasks, leg by leg.
 
     Set `position`, `battery`, `ready` and `reason` whenever they change. `session` must be new at
     each start. A restart resumes a drive, a lift or a lowering; it resumes a service only if

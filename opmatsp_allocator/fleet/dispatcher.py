@@ -1,12 +1,16 @@
 """The dispatcher: events and the time go in, commands come out. It does no I/O and reads no clock.
 
-Whoever drives it stores `take_changes()` before it passes on any reply or output. `durable.py`
-does that with a journal.
+Events change the `FleetState`, and `poll` decides what follows. Two allocators share that work. The
+matcher gives free robots their next task at once, and is the only one that commits tasks. The
+window's solver plans the backlog ahead, on another thread, as tentative tasks.
+
+Whoever drives it stores `take_changes()` before it passes on any reply or output.
+`storage/durable.py` does that with a journal.
 """
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
 from opmatsp_allocator.errors import InputError
@@ -24,27 +28,33 @@ from opmatsp_allocator.fleet.messages import (
     TaskState,
     TaskStatus,
 )
-from opmatsp_allocator.fleet.notices import Notices
+from opmatsp_allocator.fleet.planning import tentative
 from opmatsp_allocator.fleet.planning.jobs import Job, Result
-from opmatsp_allocator.fleet.planning.windows import Windows
-from opmatsp_allocator.fleet.protocol import handover, health, sequences, tracking
-from opmatsp_allocator.fleet.protocol.errands import send_on_errands
-from opmatsp_allocator.fleet.protocol.heartbeats import Heartbeats
+from opmatsp_allocator.fleet.planning.window_solver import WindowSolver
+from opmatsp_allocator.fleet.protocol import (
+    errands,
+    health,
+    heartbeats,
+    lifecycle,
+    sequences,
+    watchdog,
+)
+from opmatsp_allocator.fleet.protocol.handover import HandOver
 from opmatsp_allocator.fleet.protocol.intake import Refusal, admit
-from opmatsp_allocator.fleet.protocol.matching import Matcher
-from opmatsp_allocator.fleet.protocol.overview import fleet_status
-from opmatsp_allocator.fleet.protocol.recovery import restore
-from opmatsp_allocator.fleet.settings import MAX_BATCH, MAX_ID_LENGTH, Settings, Site
-from opmatsp_allocator.fleet.state.backlog import measure_carry
-from opmatsp_allocator.fleet.state.floor import Floor
-from opmatsp_allocator.fleet.state.member import Member
+from opmatsp_allocator.fleet.protocol.matcher import Matcher
+from opmatsp_allocator.fleet.protocol.simple import SimpleMode
+from opmatsp_allocator.fleet.settings import MAX_BATCH, MAX_ID_LENGTH, Settings, Site, fixed_changes
+from opmatsp_allocator.fleet.state import FleetState, TrackedRobot
+from opmatsp_allocator.fleet.state.layout import Layout
+from opmatsp_allocator.fleet.state.overview import fleet_status
 from opmatsp_allocator.fleet.state.stored import Stored
 from opmatsp_allocator.fleet.state.transitions import WAITING
-from opmatsp_allocator.fleet.state.world import World
+from opmatsp_allocator.fleet.throttle import Throttle
 from opmatsp_allocator.model.entities import LARGEST_NUMBER, Point
 from opmatsp_allocator.travel import Distance
 
 _WATCH_PERIOD = 0.25
+_MAX_WARNINGS_IN_A_PERIOD = 100
 
 
 @dataclass(slots=True)
@@ -63,23 +73,28 @@ class Dispatcher:
     has yet to arrive: tasks are accepted, and wait."""
 
     matcher_type = Matcher
-    windows_type = Windows
+    window_solver_type = WindowSolver
 
     def __init__(
         self, settings: Settings, site: Site, distance: Distance | None, stored: Stored
     ) -> None:
-        world = self._world = World(settings, Floor(distance, site, settings), stored)
-        self._windows = self.windows_type(world)
-        self._heartbeats = Heartbeats(world)
-        self._matcher = self.matcher_type(world)
-        self._notices = Notices()
+        fleet = self._fleet = FleetState(settings, Layout(distance, site, settings), stored)
+        self._window_solver = self.window_solver_type(fleet)
+        self._matcher = self.matcher_type(fleet)
+        self._mode = SimpleMode(fleet) if settings.simple else HandOver(fleet)
+        self._throttle = Throttle(_MAX_WARNINGS_IN_A_PERIOD)
         self._output = Output()
         self._last_allocation: AllocationReport | None = None
         self._clock: float | None = None
         self._watched_at = -math.inf
         for profile in site.robots:
-            world.enrol(profile.id, profile)
-        restore(world, stored)
+            fleet.add_robot(profile.id, profile)
+        lifecycle.restore(fleet)
+        for robot_id, kept in stored.robots.items():
+            if kept:
+                robot = fleet.add_robot(robot_id)
+                health.set_available(robot, kept.available)
+                errands.restore(fleet, robot, kept)
 
     def submit(self, requests: Sequence[TaskRequest], now: float) -> list[Reply]:
         """A reply for each request. A refusal also goes out as a REJECTED status."""
@@ -95,60 +110,66 @@ class Dispatcher:
 
     def withdraw(self, task_id: str, code: Code, reason: str) -> Reply:
         """Refuse a task after all, straight after `submit`, since it could not be stored."""
-        if entry := self._world.ledger.entries.get(task_id):
-            self._world.ledger.withdraw(entry)
+        if task := self._fleet.tasks.by_id.get(task_id):
+            self._fleet.tasks.withdraw(task)
         return self._refuse(task_id, code, reason)
 
     def cancel(self, task_id: str, now: float) -> Reply:
         self._set_time(now)
-        entry = self._world.ledger.entries.get(task_id)
-        if entry is None:
+        task = self._fleet.tasks.by_id.get(task_id)
+        if task is None:
             return _unknown_task(task_id)
-        self._world.open_window()
-        return handover.cancel(self._world, entry)
+        self._fleet.open_window()
+        return lifecycle.cancel(self._fleet, task)
 
     def resolve(self, task_id: str, decision: Decision, now: float) -> Reply:
         """An operator's decision on a task whose pod is unaccounted for."""
         self._set_time(now)
-        entry = self._world.ledger.entries.get(task_id)
-        if entry is None:
+        task = self._fleet.tasks.by_id.get(task_id)
+        if task is None:
             return _unknown_task(task_id)
         if decision not in list(Decision):
             reason = f"the decision must be RETRY, DONE or FAIL, not {decision!r}"
             return Reply(code=Code.INVALID, reason=reason, task_id=task_id)
-        return handover.resolve(self._world, entry, Decision(decision))
+        if task.state not in self._mode.resolvable:
+            reason = f"it is {task.state.name}, and waits for no decision"
+            return Reply(code=Code.WRONG_STATE, reason=reason, task_id=task_id)
+        return lifecycle.resolve(self._fleet, task, Decision(decision))
 
     def set_robot_available(self, robot_id: str, available: bool, now: float) -> Reply:
         """Out of service, a robot finishes a task whose pod it has, and gives the others back.
         Putting a robot in service also ends a stall."""
         self._set_time(now)
-        robot = self._world.robots.get(robot_id)
+        robot = self._fleet.robots.get(robot_id)
         if robot is None:
             return Reply(code=Code.UNKNOWN_ROBOT, reason=f"there is no robot {_cut(robot_id)!r}")
-        robot.available = available
+        health.set_available(robot, available)
         if available:
-            robot.resting_until = -math.inf
-            handover.note_progress(self._world, robot)
-        self._world.store(robot)
+            watchdog.reset(self._fleet, robot)
         return Reply(reason=f"robot {robot_id!r} is {'in' if available else 'out of'} service")
 
     def allocate_now(self, now: float) -> Reply:
         self._set_time(now)
-        self._windows.force()
-        waiting = sum(self._world.ledger.counts[state] for state in WAITING)
+        self._window_solver.force()
+        waiting = sum(self._fleet.tasks.counts[state] for state in WAITING)
         return Reply(reason=f"the window closes with {waiting} waiting tasks")
 
     def on_state(self, state: RobotState, now: float) -> None:
         self._set_time(now)
+        known = self._fleet.robots.get(state.robot_id)
+        first = known is None or known.link.session is None
         try:
-            robot = self._heartbeats.hear(state)
+            robot = heartbeats.hear(self._fleet, state)
         except InputError as error:
             name = _cut(state.robot_id)
             self._warn("state", name, f"ignored a heartbeat of robot {name!r}: {error}")
             return
-        if robot and self._world.now < robot.contested_until:
-            self._warn("twins", robot.id, f"two executors use the id of robot {robot.id!r}")
-        if robot and state.position is not None:
+        if robot is None:
+            return
+        self._mode.on_heartbeat(robot, state.revision, first)
+        if self._fleet.now < robot.link.contested_until:
+            self._warn("contested", robot.id, f"two executors use the id of robot {robot.id!r}")
+        if state.position is not None:
             self._locate(robot, state.position)
 
     def on_pose(self, robot_id: str, position: Point, now: float) -> None:
@@ -159,12 +180,13 @@ class Dispatcher:
 
     def on_report(self, report: TaskReport, now: float) -> None:
         self._set_time(now)
-        if self._known(report.robot_id, "report"):
-            handover.on_report(self._world, report)
+        task = self._fleet.tasks.by_id.get(report.task_id)
+        if self._known(report.robot_id, "report") and task and not task.state.final:
+            self._mode.on_report(task, report)
 
     def on_plan(self, result: Result, now: float) -> None:
         self._set_time(now)
-        if self._windows.adopt(result):
+        if self._window_solver.adopt(result):
             report = self._last_allocation = result.report
             self._output.allocations.append(report)
             if report.fallback_reason:
@@ -174,117 +196,97 @@ class Dispatcher:
 
     def configure(self, settings: Settings, now: float) -> None:
         self._set_time(now)
-        world, old = self._world, self._world.settings
-        for setting in fields(settings):
-            name = setting.name
-            if not setting.metadata["live"] and getattr(settings, name) != getattr(old, name):
-                raise InputError(f"{name} cannot change while the allocator runs")
-        world.settings = settings
-        if (settings.lift_time, settings.lower_time) != (old.lift_time, old.lower_time):
-            world.ledger.backlog.reconsider_all()
-        for robot in world.robots.values():
-            world.equip(robot)
-        world.open_window()
+        if fixed := fixed_changes(self._fleet.settings, settings):
+            raise InputError(f"{fixed[0]} cannot change while the allocator runs")
+        self._fleet.configure(settings)
 
     def set_distance(self, distance: Distance | None, now: float) -> None:
         self._set_time(now)
-        world = self._world
-        world.floor = Floor(distance, world.floor.site, world.settings)
-        world.ledger.backlog.reconsider_all()
-        for robot in world.robots.values():
-            measure_carry(robot.head, world.floor)
-            world.touch(robot)
+        self._fleet.set_distance(distance)
 
     def poll(self, now: float) -> Output:
         """Decide what follows from the events so far, and from the time."""
         self._set_time(now)
-        world = self._world
-        watching = world.now - self._watched_at >= _WATCH_PERIOD
+        fleet, mode = self._fleet, self._mode
+        watching = fleet.now - self._watched_at >= _WATCH_PERIOD
         if watching:
-            self._watched_at = world.now
-            for robot in list(world.robots.values()):
-                health.watch(world, robot)
-        if watching or world.touched or world.ledger.backlog.has_news:
-            self._allocate()
-        if watching and not world.settings.simple:
-            send_on_errands(world)
-            self._review_touched()
+            self._watched_at = fleet.now
+            for robot in list(fleet.robots.values()):
+                mode.watch(robot)
+        # The first allocator, the matcher, serves free robots now.
+        if watching or fleet.dirty or fleet.tasks.backlog.has_news:
+            self._review_dirty()
+            self._update_backlog()
+            self._matcher.run()
+            mode.after_matching(self._matcher)
+        if watching and mode.sends_on_errands:
+            errands.send_on_errands(fleet)
+            self._review_dirty()
         output, self._output = self._output, Output()
-        output.job = self._windows.close_if_due()
-        revised = sequences.revise(world, world.touched)
-        world.touched = {}
-        for robot in revised:
-            robot.sent_at = world.now
-        output.leases, behind = self._heartbeats.answer()
-        for robot in behind:
-            robot.sent_at = world.now
-        output.sequences = [robot.sequence for robot in revised + behind if robot.sequence]
-        output.statuses += world.ledger.take_statuses(world.now)
-        output.warnings = self._notices.take()
-        world.ledger.prune(world.settings.keep_finished)
+        # The second, the window's solver, plans the rest ahead. It answers through `on_plan`.
+        output.job = self._window_solver.close_if_due()
+        output.sequences = sequences.revise(fleet, mode)
+        output.leases, behind = mode.answer_heartbeats()
+        output.sequences += sequences.resend(fleet, behind)
+        output.statuses += fleet.tasks.take_statuses(fleet.now)
+        fleet.tasks.prune(fleet.settings.keep_finished)
         return output
 
     def take_changes(self) -> Stored | None:
         """What must be stored since the last call, if anything."""
-        return self._world.take_changes()
+        return self._fleet.take_changes()
 
     def tasks(self, now: float, ids: Iterable[str] | None = None) -> list[TaskStatus]:
         """The tasks with these ids, or all that are open or kept. Unknown ids are left out."""
         self._set_time(now)
-        entries = self._world.ledger.entries
-        chosen = entries.values() if ids is None else filter(None, map(entries.get, ids))
-        return [entry.status(self._world.now) for entry in chosen]
+        tasks = self._fleet.tasks.by_id
+        chosen = tasks.values() if ids is None else filter(None, map(tasks.get, ids))
+        return [task.status(self._fleet.now) for task in chosen]
 
     def status(self, now: float) -> FleetStatus:
         self._set_time(now)
-        return fleet_status(self._world, self._last_allocation)
+        return fleet_status(self._fleet, self._last_allocation, self._mode.silent_for)
 
     def waiting(self, limit: int) -> list[TaskRequest]:
         """The oldest tasks of the backlog, with their pods where they now stand."""
-        entries = islice((each for each in self._world.ledger.open if each.state in WAITING), limit)
         return [
             each.request if each.pod == each.request.pod else replace(each.request, pod=each.pod)
-            for each in entries
+            for each in islice(self._fleet.tasks.waiting(), limit)
         ]
 
     def sequences(self) -> list[TaskSequence]:
         """For display: each robot's last sequence, less the waypoints that it has passed."""
         return [
-            replace(robot.sequence, waypoints=sequences.waypoints_ahead(self._world, robot))
-            for robot in self._world.robots.values()
-            if robot.sequence
+            replace(robot.outbox.sequence, waypoints=sequences.waypoints_ahead(self._mode, robot))
+            for robot in self._fleet.robots.values()
+            if robot.outbox.sequence
         ]
 
     @property
     def robot_ids(self) -> list[str]:
-        return list(self._world.robots)
+        return list(self._fleet.robots)
 
-    def _allocate(self) -> None:
-        world = self._world
-        self._review_touched()
-        kinds = frozenset(robot.kind for robot in world.robots.values() if robot.kind)
-        for entry in world.ledger.backlog.update(world.now, kinds, world.floor, world.settings):
-            world.ledger.tell(entry)
-            if entry.obstacle:
-                world.unplan(entry)
+    def _update_backlog(self) -> None:
+        fleet = self._fleet
+        classes = frozenset(filter(None, (it.health.robot_class for it in fleet.robots.values())))
+        for task in fleet.tasks.backlog.update(fleet.now, classes, fleet.layout, fleet.settings):
+            fleet.tasks.publish(task)
+            if task.queue.block_reason:
+                tentative.unassign(fleet, task)
             else:
-                world.open_window()
-        self._matcher.run()
-        if world.settings.simple:
-            for robot in list(world.touched):
-                tracking.follow_waypoints(world, robot)
+                fleet.open_window()
 
-    def _review_touched(self) -> None:
-        for robot in list(self._world.touched):
-            health.review(self._world, robot)
+    def _review_dirty(self) -> None:
+        for robot in list(self._fleet.dirty):
+            self._mode.review(robot)
 
     def _submit(self, request: TaskRequest) -> Reply:
         try:
-            reply = admit(self._world, request)
+            reply = admit(self._fleet, request)
         except Refusal as refusal:
             return self._refuse(_cut(request.id), refusal.code, str(refusal))
         if reply.code is Code.OK:
-            self._windows.count_request()
+            self._window_solver.count_request()
         return reply
 
     def _refuse(self, task_id: str, code: Code, reason: str) -> Reply:
@@ -293,35 +295,36 @@ class Dispatcher:
         self._warn("refusal", code.name, f"refused task {task_id!r}: {reason}")
         return Reply(code=code, reason=reason, task_id=task_id)
 
-    def _known(self, robot_id: str, what: str) -> Member | None:
-        robot = self._world.robots.get(robot_id)
+    def _known(self, robot_id: str, what: str) -> TrackedRobot | None:
+        robot = self._fleet.robots.get(robot_id)
         if robot is None:
             name = _cut(robot_id)
             self._warn("unknown", name, f"ignored a {what} of the unknown robot {name!r}")
         return robot
 
-    def _locate(self, robot: Member, position: Point) -> None:
+    def _locate(self, robot: TrackedRobot, position: Point) -> None:
         x, y = position
         if abs(x) <= LARGEST_NUMBER and abs(y) <= LARGEST_NUMBER:
-            tracking.locate(self._world, robot, (float(x), float(y)))
+            before = robot.motion.position
+            watchdog.locate(self._fleet, robot, (float(x), float(y)))
+            self._mode.on_pose(robot, before)
         else:
             self._warn("pose", robot.id, f"ignored the pose ({x}, {y}) of robot {robot.id!r}")
 
     def _warn(self, topic: str, subject: str, text: str) -> None:
-        self._notices.warn(topic, subject, text, self._world.now)
+        if self._throttle.allows((topic, subject), self._fleet.now):
+            self._output.warnings.append(text)
 
     def _set_time(self, now: float) -> None:
         if not math.isfinite(now):
             return
         passed = 0.0 if self._clock is None else max(0.0, now - self._clock)
         self._clock = now
-        self._world.now += passed
+        self._fleet.now += passed
         # After a jump ahead, or a pause of this process, the robots have had no chance to be heard.
-        unwatched = passed - self._world.settings.lease_time / 4
+        unwatched = passed - self._fleet.settings.lease_time / 4
         if unwatched > 0:
-            for robot in self._world.robots.values():
-                robot.heard_at += unwatched
-                robot.progress_at += unwatched
+            heartbeats.discount_pause(self._fleet, unwatched)
 
 
 def _cut(name: object) -> str:

@@ -26,7 +26,7 @@ class Code(IntEnum):
 
 
 class TaskState(IntEnum):
-    """Where a task stands. `states.py` has the moves between these."""
+    """Where a task stands. `state/transitions.py` has the transitions between these."""
 
     QUEUED = 0
     PLANNED = 1
@@ -51,7 +51,7 @@ class Phase(IntEnum):
     NOT_STARTED = 0
     TO_POD = 1
     AT_POD = 2
-    """It waits for `may_lift`."""
+    """It waits for the lift permission, `may_lift`."""
     LIFTING = 3
     TO_TARGET = 4
     SERVING = 5
@@ -78,7 +78,7 @@ class Decision(IntEnum):
 
 
 class Errand(IntEnum):
-    """What a robot does once it has no released task."""
+    """What a robot does once it has no committed task."""
 
     NONE = 0
     PARK = 1
@@ -86,7 +86,7 @@ class Errand(IntEnum):
 
 
 class Health(IntEnum):
-    """Whether a robot wins tasks (OK), or why not."""
+    """Whether a robot may get tasks (OK), or why not."""
 
     OK = 0
     UNLOCATED = 1
@@ -153,7 +153,7 @@ class SequenceTask:
     ticket: int = 0
     """Above 0 once the task is released to this robot. No two releases share a ticket."""
     may_lift: bool = False
-    """The allocator has stored that this robot has the pod; no lift comes before this."""
+    """The lift permission: the allocator has stored that this robot has the pod."""
     cancel: bool = False
     """Put the pod back, unless the work is already done."""
     lift_time: float = 0.0
@@ -174,7 +174,7 @@ class TaskSequence:
     """Changes only when the allocator has lost its memory."""
     revision: int
     tasks: tuple[SequenceTask, ...] = ()
-    """The released head, which has tickets, then the tail, which is only a forecast."""
+    """The committed tasks, which have tickets, then the tentative ones, which are a forecast."""
     waypoints: tuple[Point, ...] = ()
     """The places still to visit, the errand's included."""
     errand: Errand = Errand.NONE
@@ -183,7 +183,7 @@ class TaskSequence:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Lease:
-    """Leave to start released tasks, for `duration` from when the robot sent that heartbeat."""
+    """The right to start committed tasks, for `duration` from when that heartbeat was sent."""
 
     robot_id: str
     session: int

@@ -2,12 +2,13 @@
 
 import json
 import os
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from opmatsp_allocator.errors import AllocatorError
 from opmatsp_allocator.fleet.messages import Phase, SequenceTask, TaskReport
+from opmatsp_allocator.fleet.stored_keys import RECORD, REPORT, SEQUENCE_TASK, WORK
 
 FORMAT_VERSION = 1
 
@@ -60,7 +61,7 @@ class RecordFile:
             return Record()
         except OSError as error:
             raise StorageError(f"cannot read the record {self.path}: {error.strerror}") from error
-        except (ValueError, TypeError, KeyError) as error:
+        except (ValueError, TypeError, KeyError, AttributeError) as error:
             raise StorageError(
                 f"the record {self.path} is damaged ({error!r}): move it away, and the allocator "
                 "will ask an operator about any task that the robot had in hand"
@@ -70,7 +71,7 @@ class RecordFile:
         draft = self.path.with_name(self.path.name + ".new")
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
-            draft.write_text(json.dumps({"format": FORMAT_VERSION, **asdict(record)}), "utf-8")
+            draft.write_text(json.dumps({"format": FORMAT_VERSION, **_encoded(record)}), "utf-8")
             self._flush(draft)
             draft.replace(self.path)
             self._flush(self.path.parent)
@@ -86,16 +87,23 @@ class RecordFile:
                 os.close(descriptor)
 
 
+def _encoded(record: Record) -> dict[str, Any]:
+    work = None
+    if record.work:
+        work = WORK.encode(record.work) | {"task": SEQUENCE_TASK.encode(record.work.task)}
+    finished = [REPORT.encode(report) for report in record.finished]
+    return RECORD.encode(record) | {"work": work, "finished": finished}
+
+
 def _decoded(data: dict[str, Any]) -> Record:
     work = None
     if stored := data["work"]:
-        waypoints = tuple((float(x), float(y)) for x, y in stored["task"]["waypoints"])
-        work = Work(
-            SequenceTask(**stored["task"] | {"waypoints": waypoints}),
-            int(stored["journal_id"]),
-            Phase(stored["phase"]),
-            Phase(stored["outcome"]),
-            stored["reason"],
-        )
-    finished = (TaskReport(**each | {"phase": Phase(each["phase"])}) for each in data["finished"])
+        task = SEQUENCE_TASK.decode(stored["task"])
+        task["waypoints"] = tuple((float(x), float(y)) for x, y in task["waypoints"])
+        phases = Phase(stored["phase"]), Phase(stored["outcome"])
+        work = Work(SequenceTask(**task), int(stored["journal_id"]), *phases, stored["reason"])
+    finished = []
+    for report in map(REPORT.decode, data["finished"]):
+        report["phase"] = Phase(report["phase"])
+        finished.append(TaskReport(**report))
     return Record(int(data["revision"]), work, tuple(finished))

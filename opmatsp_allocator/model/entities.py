@@ -9,6 +9,7 @@ from opmatsp_allocator.errors import InputError
 
 Point = tuple[float, float]
 TaskKind = Literal["pick", "replenish", "move"]
+PLACE_NAMES = ("pod", "station", "destination")
 
 # Sums of costs up to this size still tell whole numbers apart well enough to compare plans.
 LARGEST_NUMBER = 1e15
@@ -34,6 +35,23 @@ def checked_point(value: Any, what: str) -> Point:
         checked_number(x, f"{what} x", -LARGEST_NUMBER),
         checked_number(y, f"{what} y", -LARGEST_NUMBER),
     )
+
+
+def needed_places(kind: str) -> tuple[str, str]:
+    """The names of the places that a task of this kind has: its pod, and where that is taken."""
+    return "pod", "destination" if kind == "move" else "station"
+
+
+def checked_places(task: Any, prefix: str = "", *, has_cost: bool = False) -> dict[str, Any]:
+    """The places of a task or a request, by name, or an InputError that starts with `prefix`."""
+    if task.kind not in get_args(TaskKind) and (task.kind is not None or not has_cost):
+        raise InputError(f"{prefix}kind must be pick, replenish or move, not {task.kind!r}")
+    needed = () if has_cost else needed_places(task.kind)
+    for name in PLACE_NAMES:
+        if (getattr(task, name) is None) == (name in needed):
+            sort = "a task with a cost" if has_cost else f"a {task.kind} task"
+            raise InputError(f"{prefix}{sort} {'needs a' if name in needed else 'takes no'} {name}")
+    return {name: checked_point(getattr(task, name), prefix + name) for name in needed}
 
 
 def _label(noun: str, identifier: Any) -> str:
@@ -104,19 +122,7 @@ class Task:
         fields["capability"] = self.capability or None
         if self.cost is not None:
             fields["cost"] = checked_number(self.cost, f"{label}: cost")
-        if self.kind not in get_args(TaskKind) and (self.kind is not None or self.cost is None):
-            raise InputError(f"{label}: kind must be pick, replenish or move, not {self.kind!r}")
-        needed = ("pod", "destination" if self.kind == "move" else "station")
-        sort = f"a {self.kind} task"
-        if self.cost is not None:
-            needed, sort = ("", ""), "a task with a cost"
-        for name in ("pod", "station", "destination"):
-            if name in needed and fields[name] is None:
-                raise InputError(f"{label}: {sort} needs a {name}")
-            if name in needed:
-                fields[name] = checked_point(fields[name], f"{label}: {name}")
-            elif fields[name] is not None:
-                raise InputError(f"{label}: {sort} takes no {name}")
+        fields.update(checked_places(self, f"{label}: ", has_cost=self.cost is not None))
 
     @property
     def target(self) -> Point | None:

@@ -10,20 +10,21 @@ from dataclasses import replace
 import numpy as np
 
 from opmatsp_allocator.fleet.dispatcher import Dispatcher
-from opmatsp_allocator.fleet.planning.windows import Windows
-from opmatsp_allocator.fleet.protocol.matching import Matcher
+from opmatsp_allocator.fleet.planning.window_solver import WindowSolver
+from opmatsp_allocator.fleet.protocol.matcher import Matcher
 from opmatsp_allocator.fleet.settings import Settings, Site
-from opmatsp_allocator.fleet.state.entry import Entry
-from opmatsp_allocator.fleet.state.member import Member
+from opmatsp_allocator.fleet.state import TrackedRobot, TrackedTask
 from opmatsp_allocator.fleet.state.stored import Stored
 from opmatsp_allocator.travel.distance import Distance, Floats
 
 
 class _NearestFirst(Matcher):
-    def rivals(self, working: Sequence[Member], level: int) -> list[Member]:
+    def rivals(self, working: Sequence[TrackedRobot], level: int) -> list[TrackedRobot]:
         return []
 
-    def sooner_robot(self, working: Sequence[Member], entry: Entry, arrival: float) -> None:
+    def sooner_robot(
+        self, working: Sequence[TrackedRobot], task: TrackedTask, arrival: float
+    ) -> None:
         return None
 
     def pairs(self, arrivals: Floats) -> list[tuple[int, int]]:
@@ -35,14 +36,14 @@ class _NearestFirst(Matcher):
         return pairs
 
 
-class _NeverClosed(Windows):
+class _NeverClosed(WindowSolver):
     def close_if_due(self) -> None:
         return None
 
 
 class NearestDispatcher(Dispatcher):
     matcher_type = _NearestFirst
-    windows_type = _NeverClosed
+    window_solver_type = _NeverClosed
 
     def __init__(self, settings: Settings, site: Site, distance: Distance, stored: Stored) -> None:
         settings = replace(

@@ -15,8 +15,8 @@ import pytest
 from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.fleet.messages import Code, Health, Phase, RobotState, TaskState
 from opmatsp_allocator.fleet.settings import MAX_BATCH, MAX_ID_LENGTH, RobotProfile, Settings, Site
-from opmatsp_allocator.fleet.state.entry import Entry
-from opmatsp_allocator.fleet.state.transitions import MOVES
+from opmatsp_allocator.fleet.state import TrackedTask
+from opmatsp_allocator.fleet.state.transitions import TRANSITIONS
 from opmatsp_allocator.travel.grid import OccupancyMap
 from test.fleet.support import Warehouse, move, pick
 
@@ -207,7 +207,7 @@ def test_diagnostics_show_the_backlog_the_oldest_wait_the_gap_and_each_robot():
 
 def test_finished_tasks_are_pruned_in_the_order_in_which_they_ended():
     gc.collect()
-    before = sum(isinstance(each, Entry) for each in gc.get_objects())
+    before = sum(isinstance(each, TrackedTask) for each in gc.get_objects())
     warehouse = Warehouse({"r": (0, 0)}, keep_finished=3, station_capacity=1)
     for number in range(30):
         warehouse.submit(move(f"m{number}", (0, 0), (0, 1), pod_id=f"p{number}"))
@@ -217,7 +217,7 @@ def test_finished_tasks_are_pruned_in_the_order_in_which_they_ended():
     assert [task.task_id for task in warehouse.dispatcher.tasks(warehouse.clock)] == kept
     assert [task.request.id for task in warehouse.disk.stored.tasks.values() if task] == kept
     gc.collect()
-    assert sum(isinstance(each, Entry) for each in gc.get_objects()) - before <= 3
+    assert sum(isinstance(each, TrackedTask) for each in gc.get_objects()) - before <= 3
 
 
 def test_the_robots_side_loads_no_solver():
@@ -230,4 +230,6 @@ def test_the_manual_lists_the_moves_of_the_state_table():
     manual = (Path(__file__).parents[2] / "docs" / "faults.md").read_text(encoding="utf-8")
     rows = re.findall(r"^\| `([A-Z_]+)` \|.*\| (.*) \|$", manual, re.MULTILINE)
     listed = {name: set(re.findall(r"\w+", onward)) for name, onward in rows}
-    assert listed == {old.name: {new.name for new in MOVES[old]} for old in MOVES if not old.final}
+    assert listed == {
+        old.name: {new.name for new in TRANSITIONS[old]} for old in TRANSITIONS if not old.final
+    }

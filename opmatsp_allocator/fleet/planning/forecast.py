@@ -1,110 +1,132 @@
-"""When robots should be free, and when they should reach their planned tasks."""
+"""When robots should be free, and when they should reach their tentative tasks."""
 
 import math
 from collections.abc import Iterable, Sequence
 
-from opmatsp_allocator.fleet.messages import Health, Phase
-from opmatsp_allocator.fleet.state.eligibility import Outlook
-from opmatsp_allocator.fleet.state.entry import Entry
-from opmatsp_allocator.fleet.state.member import Member
-from opmatsp_allocator.fleet.state.world import World
+from opmatsp_allocator.fleet.messages import Phase
+from opmatsp_allocator.fleet.state import FleetState, TrackedRobot, TrackedTask
+from opmatsp_allocator.fleet.state.eligibility import RobotForecast
+from opmatsp_allocator.model.entities import Point
 
 
-def metres_left(entry: Entry) -> float:
+def metres_left(task: TrackedTask) -> float:
     """From the start of the present phase."""
-    metres = entry.approach if entry.phase <= Phase.TO_POD else 0.0
-    if entry.phase <= Phase.TO_TARGET:
-        metres += entry.one_way
-    if entry.phase <= Phase.RETURNING and not entry.is_move:
-        metres += entry.one_way
+    phase, one_way = task.progress.phase, task.haul.one_way
+    metres = task.estimate.approach if phase <= Phase.TO_POD else 0.0
+    if phase <= Phase.TO_TARGET:
+        metres += one_way
+    if phase <= Phase.RETURNING and not task.is_move:
+        metres += one_way
     # A new map may have cut the way of a task that is under way.
     return metres if math.isfinite(metres) else 0.0
 
 
-def handling_left(world: World, entry: Entry) -> float:
-    seconds = world.settings.lower_time
-    if entry.phase <= Phase.SERVING:
-        seconds += entry.request.service_time
-    if entry.phase <= Phase.LIFTING:
-        seconds += world.settings.lift_time
+def handling_left(fleet: FleetState, task: TrackedTask) -> float:
+    seconds = fleet.settings.lower_time
+    if task.progress.phase <= Phase.SERVING:
+        seconds += task.request.service_time
+    if task.progress.phase <= Phase.LIFTING:
+        seconds += fleet.settings.lift_time
     return seconds
 
 
-def seconds_left(world: World, robot: Member, entry: Entry) -> float:
-    return metres_left(entry) / robot.speed + handling_left(world, entry)
+def seconds_left(fleet: FleetState, robot: TrackedRobot, task: TrackedTask) -> float:
+    return metres_left(task) / robot.spec.speed + handling_left(fleet, task)
 
 
-def first_ends_in(world: World, robot: Member) -> float:
+def first_ends_in(fleet: FleetState, robot: TrackedRobot) -> float:
     """A robot that is late by so much is expected to need as much again."""
-    return abs(robot.head[0].ends_at - world.now) if robot.head else 0.0
-
-
-def free_in(world: World, robot: Member) -> float:
-    later = sum(seconds_left(world, robot, entry) for entry in robot.head[1:])
-    return first_ends_in(world, robot) + later
-
-
-def range_left(world: World, robot: Member) -> float:
-    """Metres above the reserve once its own tasks are done."""
-    if math.isnan(robot.battery):
-        return math.inf
-    spare = (robot.battery - world.settings.battery_reserve) * robot.battery_range
-    return spare - sum(map(metres_left, robot.head))
-
-
-def outlook(world: World, robot: Member, after: Sequence[Entry] = ()) -> Outlook:
-    """The robot once its own tasks, and then these planned ones, are done."""
-    place = after[-1].end if after else robot.free_place
-    assert place is not None
-    return Outlook(
-        robot.id,
-        place,
-        free_in(world, robot) + sum(seconds_left(world, robot, entry) for entry in after),
-        robot.speed,
-        range_left(world, robot) - sum(map(metres_left, after)),
-        robot.capabilities,
+    return (
+        abs(robot.work.committed[0].estimate.ends_at - fleet.now) if robot.work.committed else 0.0
     )
 
 
-def measure_tails(world: World, robots: Iterable[Member], length: int | None = None) -> None:
-    """Bring `approach` up to date for the first tasks of each tail."""
+def free_in(fleet: FleetState, robot: TrackedRobot) -> float:
+    later = sum(seconds_left(fleet, robot, task) for task in robot.work.committed[1:])
+    return first_ends_in(fleet, robot) + later
+
+
+def range_left(fleet: FleetState, robot: TrackedRobot) -> float:
+    """Metres above the reserve once its committed tasks are done."""
+    if math.isnan(robot.link.battery):
+        return math.inf
+    spare = (robot.link.battery - fleet.settings.battery_reserve) * robot.spec.battery_range
+    return spare - sum(map(metres_left, robot.work.committed))
+
+
+def robot_forecast(
+    fleet: FleetState, robot: TrackedRobot, after: Sequence[TrackedTask] = ()
+) -> RobotForecast:
+    """The robot once its committed tasks, and then these tentative ones, are done."""
+    place = after[-1].end if after else robot.free_place
+    assert place is not None
+    return RobotForecast(
+        robot.id,
+        place,
+        free_in(fleet, robot) + sum(seconds_left(fleet, robot, task) for task in after),
+        robot.spec.speed,
+        range_left(fleet, robot) - sum(map(metres_left, after)),
+        robot.spec.capabilities,
+    )
+
+
+def estimate_end(fleet: FleetState, robot: TrackedRobot, task: TrackedTask) -> None:
+    task.estimate.ends_at = fleet.now + seconds_left(fleet, robot, task)
+
+
+def set_approach(task: TrackedTask, metres: float, origin: Point | None = None) -> None:
+    estimate = task.estimate
+    estimate.approach, estimate.origin, estimate.for_haul = metres, origin, task.haul
+
+
+def approach_from(fleet: FleetState, task: TrackedTask, place: Point) -> float:
+    if _is_stale(task, place):
+        set_approach(task, fleet.layout.lengths([place], [task.pod])[0], place)
+    return task.estimate.approach
+
+
+def _is_stale(task: TrackedTask, origin: Point) -> bool:
+    return task.estimate.origin != origin or task.estimate.for_haul is not task.haul
+
+
+def measure_tentative(
+    fleet: FleetState, robots: Iterable[TrackedRobot], length: int | None = None
+) -> None:
+    """Bring the approach up to date for each robot's first `length` tentative tasks."""
     stale, origins = [], []
     for robot in robots:
         place = robot.free_place
-        for entry in robot.tail[:length]:
-            if place and entry.approach_from != place:
-                stale.append(entry)
+        for task in robot.plan.tentative[:length]:
+            if place and _is_stale(task, place):
+                stale.append(task)
                 origins.append(place)
-            place = entry.end
-    lengths = world.floor.lengths(origins, [entry.pod for entry in stale])
-    for entry, origin, metres in zip(stale, origins, lengths, strict=True):
-        entry.approach, entry.approach_from = metres, origin
+            place = task.end
+    lengths = fleet.layout.lengths(origins, [task.pod for task in stale])
+    for task, origin, metres in zip(stale, origins, lengths, strict=True):
+        set_approach(task, metres, origin)
 
 
-def planned_starts(world: World, robots: Sequence[Member]) -> dict[Entry, float]:
-    """Seconds until the robots reach the pods of their planned tasks."""
-    measure_tails(world, robots)
+def planned_starts(fleet: FleetState, robots: Sequence[TrackedRobot]) -> dict[TrackedTask, float]:
+    """Seconds until the robots reach the pods of their tentative tasks."""
+    measure_tentative(fleet, robots)
     starts = {}
     for robot in robots:
-        elapsed = free_in(world, robot)
-        for entry in robot.tail:
-            starts[entry] = elapsed + entry.approach / robot.speed
-            elapsed += seconds_left(world, robot, entry)
+        elapsed = free_in(fleet, robot)
+        for task in robot.plan.tentative:
+            starts[task] = elapsed + task.estimate.approach / robot.spec.speed
+            elapsed += seconds_left(fleet, robot, task)
     return starts
 
 
-def avoided_robots(world: World, entries: Iterable[Entry]) -> dict[str, frozenset[str]]:
+def avoided_robots(fleet: FleetState, tasks: Iterable[TrackedTask]) -> dict[str, frozenset[str]]:
     """By task id, the robots that failed at it, as far as that leaves another to try."""
     avoided = {}
-    for entry in entries:
-        if entry.failed_on and (group := world.ledger.backlog.group_of(entry)):
-            suited = {
-                robot.id
-                for robot in world.robots.values()
-                if robot.health is Health.OK and robot.kind and group.suits(robot.kind)
-            }
-            for failed in (entry.failed_on, entry.failed_on[-1:]):
+    for task in tasks:
+        if task.progress.failed_on and (task_class := fleet.tasks.backlog.class_of(task)):
+            classes = {robot.id: robot.health.robot_class for robot in fleet.working()}
+            suited = {name for name, each in classes.items() if each and task_class.suits(each)}
+            for failed in (task.progress.failed_on, task.progress.failed_on[-1:]):
                 if suited.difference(failed):
-                    avoided[entry.id] = frozenset(failed)
+                    avoided[task.id] = frozenset(failed)
                     break
     return avoided

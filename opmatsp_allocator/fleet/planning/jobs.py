@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from opmatsp_allocator.fleet.messages import AllocationReport
 from opmatsp_allocator.fleet.settings import Settings
-from opmatsp_allocator.fleet.state.eligibility import Candidate, Outlook
+from opmatsp_allocator.fleet.state.eligibility import Candidate, RobotForecast
 from opmatsp_allocator.travel import Distance
 
 
@@ -15,7 +15,7 @@ class Job:
     now: float
     settings: Settings
     distance: Distance
-    robots: tuple[Outlook, ...]
+    robots: tuple[RobotForecast, ...]
     tiers: tuple[tuple[Candidate, ...], ...]
     """The tasks by falling urgency. Each tier is planned after the one before."""
     standing: Mapping[str, list[str]]

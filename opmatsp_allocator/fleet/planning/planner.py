@@ -1,4 +1,9 @@
-"""Solves a window's job."""
+"""Solves a window's job, on any thread.
+
+The tiers are solved one after another, the most urgent first, each from where the last one leaves
+the robots. The standing plan is the warm start, and stays unless the new one gains enough. A last
+pass trades a little travel for shorter waits. If the solver raises, the nearest rule stands in.
+"""
 
 import math
 import os
@@ -12,10 +17,10 @@ import numpy as np
 from opmatsp_allocator import solvers
 from opmatsp_allocator.errors import SolverError
 from opmatsp_allocator.fleet.messages import AllocationReport
-from opmatsp_allocator.fleet.planning.employment import can_employ_all, shared_out
+from opmatsp_allocator.fleet.planning.all_robots import can_employ_all, shared_out
 from opmatsp_allocator.fleet.planning.jobs import Job, Result
 from opmatsp_allocator.fleet.planning.solver_choice import options_of
-from opmatsp_allocator.fleet.state.eligibility import Candidate, Outlook, fitness
+from opmatsp_allocator.fleet.state.eligibility import Candidate, RobotForecast, eligibility
 from opmatsp_allocator.model import Plan, Problem, Robot, Routes, Weights, costs_of
 from opmatsp_allocator.model.recipe import uniform_problem
 from opmatsp_allocator.solvers.contract import Outcome, Run
@@ -23,10 +28,10 @@ from opmatsp_allocator.solvers.options import GaOptions, IlpOptions
 from opmatsp_allocator.solvers.plans import plan_of
 from opmatsp_allocator.solvers.waiting_times import reordered, value_of
 
-_SHORTEST_LIMIT = 0.001
+_MIN_TIME_LIMIT = 0.001
 _REORDERING_TIME = 8e-5
 """Seconds a task that are kept back from the solver."""
-_FEWEST_IN_A_MEAN = 100
+_MIN_TASKS_IN_A_MEAN = 100
 """Lest the few tasks of a quiet spell count for more than all travel."""
 _AGE = 0.2
 """The share of a task's impatience that grows with its wait so far, which shortens the longest."""
@@ -88,7 +93,7 @@ def _plan(job: Job, solver: str, interrupt: Callable[[], bool] | None) -> Result
         except SolverError as error:
             if options != IlpOptions(backend="gurobi"):
                 raise
-            # Windows vary in size, and gurobipy's own licence covers only small ones.
+            # WindowSolver vary in size, and gurobipy's own licence covers only small ones.
             found = _solve(job, problem, solver, IlpOptions(backend="highs"), standing, run, bind)
             warning = f"HiGHS stood in for Gurobi: {error}"
         chosen, adopted = _choose(job, problem, tasks, found, standing, run)
@@ -120,12 +125,12 @@ def _plan(job: Job, solver: str, interrupt: Callable[[], bool] | None) -> Result
 
 
 def _problem(
-    job: Job, robots: Sequence[Outlook], tier: Sequence[Candidate]
+    job: Job, robots: Sequence[RobotForecast], tier: Sequence[Candidate]
 ) -> tuple[Problem, list[Candidate]]:
     """The problem of those tasks that some robot can take now, and the tasks."""
-    fit = fitness(job.distance, robots, tier, job.avoided)
-    doable = fit.able.any(axis=0)
-    barred = np.argwhere(fit.suited & ~fit.able & doable).tolist()
+    eligible = eligibility(job.distance, robots, tier, job.avoided)
+    doable = eligible.able.any(axis=0)
+    barred = np.argwhere(eligible.suited & ~eligible.able & doable).tolist()
     tasks = [tier[column] for column in np.flatnonzero(doable).tolist()]
     problem = Problem(
         [
@@ -178,7 +183,7 @@ def _solve(
         problem,
         solver,
         weights=run.weights,
-        time_limit=None if by_work else max(_SHORTEST_LIMIT, seconds),
+        time_limit=None if by_work else max(_MIN_TIME_LIMIT, seconds),
         iterations=max(1, settings.iterations * count // job.task_count) if by_work else None,
         seed=run.seed,
         warm_start=standing,
@@ -208,7 +213,7 @@ def _choose(
 
     ages = 1.0 + job.now - np.array([task.accepted_at for task in tasks])
     impatience = (1 - _AGE) + _AGE * np.minimum(ages / ages.mean(), 5.0)
-    impatience *= settings.weight_waiting / max(len(tasks), _FEWEST_IN_A_MEAN)
+    impatience *= settings.weight_waiting / max(len(tasks), _MIN_TASKS_IN_A_MEAN)
     routes = routes_of(found)
     if settings.weight_waiting and found.solver != "nearest":
         routes = reordered(costs, routes, impatience, run)

@@ -1,15 +1,20 @@
-"""Checks a request, and accepts it or refuses it with a reason."""
+"""Intake: checks a request, and accepts it or refuses it with a reason.
+
+Invariants:
+- An id names one task for as long as that task is kept. The same request again is a harmless
+  duplicate, and other content under the same id is refused.
+- A refused request changes nothing, and harms no other request of its batch.
+"""
 
 from dataclasses import replace
-from typing import get_args
 
 from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.fleet.messages import Code, Reply, TaskRequest
 from opmatsp_allocator.fleet.settings import MAX_ID_LENGTH, MAX_PRIORITY, MAX_SERVICE_TIME
-from opmatsp_allocator.fleet.state.floor import Floor
+from opmatsp_allocator.fleet.state import FleetState
+from opmatsp_allocator.fleet.state.layout import Layout
 from opmatsp_allocator.fleet.state.stored import StoredTask
-from opmatsp_allocator.fleet.state.world import World
-from opmatsp_allocator.model.entities import TaskKind, checked_number, checked_point
+from opmatsp_allocator.model.entities import PLACE_NAMES, checked_number, checked_places
 
 
 class Refusal(InputError):
@@ -18,25 +23,25 @@ class Refusal(InputError):
         self.code = code
 
 
-def admit(world: World, request: TaskRequest) -> Reply:
+def admit(fleet: FleetState, request: TaskRequest) -> Reply:
     """Raises Refusal unless the request is new and sound, or a true repeat."""
-    ledger, request = world.ledger, checked_request(request)
-    if known := ledger.entries.get(request.id):
+    tasks, request = fleet.tasks, checked_request(request)
+    if known := tasks.by_id.get(request.id):
         if known.request != request:
             raise Refusal(Code.ID_CONFLICT, "the id belongs to a task with other content")
-        ledger.tell(known, again=True)
+        tasks.publish(known, again=True)
         reason = f"it was accepted before, and is {known.state.name}"
         return Reply(code=Code.DUPLICATE, reason=reason, task_id=request.id)
-    if len(ledger.open) >= (most := world.settings.max_open_tasks):
-        raise Refusal(Code.LIMIT_EXCEEDED, f"max_open_tasks ({most}) are unfinished")
-    _check_places(request, world.floor)
-    number = world.next_number()
+    if len(tasks.open) >= (limit := fleet.settings.max_open_tasks):
+        raise Refusal(Code.LIMIT_EXCEEDED, f"max_open_tasks ({limit}) are unfinished")
+    _check_places(request, fleet.layout)
+    number = fleet.next_number()
     if not request.id:
-        while (made := f"task-{world.journal_id % 2**32:08x}-{number}") in ledger.entries:
-            number = world.next_number()
+        while (made := f"task-{fleet.journal_id % 2**32:08x}-{number}") in tasks.by_id:
+            number = fleet.next_number()
         request = replace(request, id=made)
-    pod = ledger.pods.place_of(request.pod_id, request.pod)
-    ledger.accept(StoredTask(number, request, world.now, pod))
+    pod = tasks.pods.place_of(request.pod_id, request.pod)
+    tasks.accept(StoredTask(number, request, fleet.now, pod))
     return Reply(reason="accepted", task_id=request.id)
 
 
@@ -61,22 +66,15 @@ def checked_request(request: TaskRequest) -> TaskRequest:
         raise Refusal(Code.INVALID, str(error)) from None
 
 
-def _check_places(request: TaskRequest, floor: Floor) -> None:
-    for name in ("pod", "station", "destination"):
+def _check_places(request: TaskRequest, layout: Layout) -> None:
+    for name in PLACE_NAMES:
         place = getattr(request, name)
-        if place and (fault := floor.fault(place)):
+        if place and (fault := layout.fault(place)):
             raise Refusal(Code.INVALID, f"{name} {fault}")
 
 
 def _checked(request: TaskRequest) -> TaskRequest:
-    kind = request.kind
-    if kind not in get_args(TaskKind):
-        raise InputError(f"kind must be pick, replenish or move, not {kind!r}")
-    needed, unused = ("destination", "station") if kind == "move" else ("station", "destination")
-    if getattr(request, needed) is None:
-        raise InputError(f"a {kind} task needs a {needed}")
-    if getattr(request, unused) is not None:
-        raise InputError(f"a {kind} task takes no {unused}")
+    places = checked_places(request)
     if type(request.priority) is not int or abs(request.priority) > MAX_PRIORITY:
         raise InputError(
             f"priority must be a whole number from {-MAX_PRIORITY} to {MAX_PRIORITY}, "
@@ -85,13 +83,6 @@ def _checked(request: TaskRequest) -> TaskRequest:
     service_time = checked_number(request.service_time, "service_time")
     if service_time > MAX_SERVICE_TIME:
         raise InputError(f"service_time must be at most {MAX_SERVICE_TIME:g} s, not {service_time}")
-    if service_time and kind == "move":
+    if service_time and request.kind == "move":
         raise InputError("a move task takes no service_time, as it visits no station")
-    target = checked_point(getattr(request, needed), needed)
-    return replace(
-        request,
-        pod=checked_point(request.pod, "pod"),
-        station=None if kind == "move" else target,
-        destination=target if kind == "move" else None,
-        service_time=service_time,
-    )
+    return replace(request, service_time=service_time, **places)

@@ -1,89 +1,104 @@
-"""Writes what each robot should do into its sequence, under a new revision if that has changed."""
+"""Writes what each robot should do into its sequence.
+
+A sequence is the whole truth for one robot, and replaces every lower revision. So a message may be
+lost, repeated or late without harm, and the remedy is always to send the last one again.
+
+Invariants:
+- Revisions only rise, and one revision never has two contents.
+- A change in the forecast times alone makes no new revision.
+"""
 
 import math
-from collections.abc import Iterable
 
 from opmatsp_allocator.fleet.messages import Phase, SequenceTask, TaskSequence
 from opmatsp_allocator.fleet.planning import forecast
-from opmatsp_allocator.fleet.state.entry import Entry
-from opmatsp_allocator.fleet.state.member import Member
+from opmatsp_allocator.fleet.protocol.mode import Mode
+from opmatsp_allocator.fleet.state import FleetState, TrackedRobot, TrackedTask
 from opmatsp_allocator.fleet.state.transitions import CARRIED
-from opmatsp_allocator.fleet.state.world import World
 from opmatsp_allocator.model.entities import Point
 
+_RESEND_AFTER = 0.5
 
-def revise(world: World, robots: Iterable[Member]) -> list[Member]:
-    """Returns the robots whose sequences are new."""
+
+def revise(fleet: FleetState, mode: Mode) -> list[TaskSequence]:
+    """A new sequence for each dirty robot whose last one no longer says what it should."""
     revised = []
-    for robot in robots:
-        gist = _gist(world, robot)
-        if gist != robot.gist:
-            robot.gist = gist
+    for robot in fleet.take_dirty():
+        if (content := _content(mode, robot)) != robot.outbox.content:
+            robot.outbox.content = content
             revised.append(robot)
-    forecast.measure_tails(world, revised, world.settings.sequence_length)
+    forecast.measure_tentative(fleet, revised, fleet.settings.sequence_length)
     for robot in revised:
-        robot.sequence = TaskSequence(
+        outbox = robot.outbox
+        outbox.revision = fleet.next_number()
+        outbox.sequence = TaskSequence(
             robot_id=robot.id,
-            journal_id=world.journal_id,
-            revision=world.next_number(),
-            tasks=_tasks(world, robot),
-            waypoints=waypoints_ahead(world, robot),
-            errand=robot.errand,
-            errand_place=robot.errand_place,
+            journal_id=fleet.journal_id,
+            revision=outbox.revision,
+            tasks=_tasks(fleet, mode, robot),
+            waypoints=waypoints_ahead(mode, robot),
+            errand=robot.errand.kind,
+            errand_place=robot.errand.place,
         )
-        for entry in robot.recalled:
-            entry.recalled_in = entry.recalled_in or robot.revision
-    return revised
+        tickets = (task.progress.ticket for task in robot.work.recalled)
+        outbox.recalled_in = {key: outbox.recalled_in.get(key, outbox.revision) for key in tickets}
+    return _send(fleet, revised)
 
 
-def waypoints_ahead(world: World, robot: Member) -> tuple[Point, ...]:
-    places = [place for entry in _listed(world, robot) for place in places_left(entry)]
-    return (*places, robot.errand_place) if robot.errand_place else tuple(places)
+def resend(fleet: FleetState, behind: list[TrackedRobot]) -> list[TaskSequence]:
+    due = [robot for robot in behind if fleet.now - robot.outbox.sent_at >= _RESEND_AFTER]
+    return _send(fleet, due)
 
 
-def places_left(entry: Entry) -> tuple[Point, ...]:
-    if entry.phase is Phase.STRANDED:
+def waypoints_ahead(mode: Mode, robot: TrackedRobot) -> tuple[Point, ...]:
+    places = [place for task in mode.listed(robot) for place in places_left(task)]
+    return (*places, robot.errand.place) if robot.errand.place else tuple(places)
+
+
+def places_left(task: TrackedTask) -> tuple[Point, ...]:
+    if task.progress.phase is Phase.STRANDED:
         return ()
-    if entry.phase >= Phase.SERVING:
-        return (entry.end,)
-    if entry.cancel:
-        return (entry.pod,)
-    return entry.waypoints[entry.phase >= Phase.AT_POD :]
+    if task.progress.phase >= Phase.SERVING:
+        return (task.end,)
+    if task.progress.cancel:
+        return (task.pod,)
+    return task.waypoints[task.progress.phase >= Phase.AT_POD :]
 
 
-def _listed(world: World, robot: Member) -> list[Entry]:
-    """Without acknowledgements a forecast could not be taken back, so none is published."""
-    room = 0 if world.settings.simple else world.settings.sequence_length - len(robot.head)
-    return robot.head + robot.tail[: max(0, room)]
+def _send(fleet: FleetState, robots: list[TrackedRobot]) -> list[TaskSequence]:
+    for robot in robots:
+        robot.outbox.sent_at = fleet.now
+    return [robot.outbox.sequence for robot in robots if robot.outbox.sequence]
 
 
-def _gist(world: World, robot: Member) -> object:
-    simple = world.settings.simple
+def _content(mode: Mode, robot: TrackedRobot) -> object:
+    """All that calls for a new revision when it changes."""
+    listed = mode.listed(robot)
     tasks = [
-        (each.number, each.ticket, each.state in CARRIED, each.cancel, simple and places_left(each))
-        for each in _listed(world, robot)
+        (it.number, it.progress.ticket, it.state in CARRIED, it.progress.cancel) for it in listed
     ]
-    return tasks, robot.errand, robot.errand_place
+    places = mode.revises_on_progress and list(map(places_left, listed))
+    return tasks, places, robot.errand.kind, robot.errand.place, robot.link.resyncs
 
 
-def _tasks(world: World, robot: Member) -> tuple[SequenceTask, ...]:
-    settings, tasks, elapsed = world.settings, [], 0.0
-    for entry in _listed(world, robot):
-        request = entry.request
-        drive = _finite(entry.approach) / robot.speed
+def _tasks(fleet: FleetState, mode: Mode, robot: TrackedRobot) -> tuple[SequenceTask, ...]:
+    settings, tasks, elapsed = fleet.settings, [], 0.0
+    for task in mode.listed(robot):
+        request = task.request
+        drive = _finite(task.estimate.approach) / robot.spec.speed
         handling = settings.lift_time + request.service_time + settings.lower_time
-        cost = drive + _finite(entry.carry) / robot.speed + handling
-        under_way = robot.head and entry is robot.head[0]
-        elapsed += forecast.first_ends_in(world, robot) if under_way else cost
+        cost = drive + _finite(task.carry) / robot.spec.speed + handling
+        under_way = robot.work.committed and task is robot.work.committed[0]
+        elapsed += forecast.first_ends_in(fleet, robot) if under_way else cost
         tasks.append(
             SequenceTask(
                 id=request.id,
                 kind=request.kind,
-                waypoints=(entry.pod,) if entry.cancel else entry.waypoints,
+                waypoints=(task.pod,) if task.progress.cancel else task.waypoints,
                 pod_id=request.pod_id,
-                ticket=entry.ticket,
-                may_lift=entry.state in CARRIED or settings.simple,
-                cancel=entry.cancel,
+                ticket=task.progress.ticket,
+                may_lift=task.state in CARRIED or mode.always_may_lift,
+                cancel=task.progress.cancel,
                 lift_time=settings.lift_time,
                 service_time=request.service_time,
                 lower_time=settings.lower_time,

@@ -1,4 +1,9 @@
-"""The tasks that could start now, by urgency. Those that no robot can do are set aside."""
+"""The backlog: the tasks that could start now, filed by level and by task class.
+
+A level is a priority, raised by age. A task class holds the tasks that the same robots can take at
+the same moments, so the matcher passes over a full station's tasks without looking at each. A task
+that no working robot can do is set aside as blocked, with the reason.
+"""
 
 import heapq
 import math
@@ -7,161 +12,155 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from opmatsp_allocator.fleet.settings import Settings, Station
-from opmatsp_allocator.fleet.state.eligibility import Candidate
-from opmatsp_allocator.fleet.state.entry import Entry
-from opmatsp_allocator.fleet.state.floor import NOWHERE, Floor
+from opmatsp_allocator.fleet.state.eligibility import Candidate, RobotClass
+from opmatsp_allocator.fleet.state.layout import NOWHERE, Layout
+from opmatsp_allocator.fleet.state.task import Haul, TrackedTask
 
 
-class Kind(NamedTuple):
-    """What sets robots apart when it comes to which tasks they can ever do."""
-
-    capabilities: frozenset[str]
-    region: int
-    full_range: float
-
-
-class Group(NamedTuple):
+class TaskClass(NamedTuple):
     """Tasks that the same robots can take at the same moments."""
 
     capability: str
     region: int
     station: Station | None
 
-    def suits(self, kind: Kind) -> bool:
-        capable = not self.capability or self.capability in kind.capabilities
-        return capable and kind.region == self.region
+    def suits(self, robot_class: RobotClass) -> bool:
+        capable = not self.capability or self.capability in robot_class.capabilities
+        return capable and robot_class.region == self.region
 
 
 class Backlog:
     def __init__(self) -> None:
-        self.blocked: dict[Entry, None] = {}
-        self._new: dict[Entry, None] = {}
-        self._levels: dict[int, dict[Group, dict[Entry, None]]] = {}
-        self._groups: dict[Entry, Group] = {}
+        self.blocked: dict[TrackedTask, None] = {}
+        self._new: dict[TrackedTask, None] = {}
+        self._levels: dict[int, dict[TaskClass, dict[TrackedTask, None]]] = {}
+        self._classes: dict[TrackedTask, TaskClass] = {}
         self._basis: object = None
 
     def __len__(self) -> int:
         """The tasks that some robot can do."""
-        return len(self._groups)
+        return len(self._classes)
 
     @property
     def has_news(self) -> bool:
         return bool(self._new)
 
-    def add(self, entry: Entry) -> None:
-        self._new[entry] = None
+    def add(self, task: TrackedTask) -> None:
+        self._new[task] = None
 
-    def remove(self, entry: Entry) -> None:
-        self._new.pop(entry, None)
-        self._unfile(entry)
-        entry.candidate, entry.obstacle = None, ""
+    def remove(self, task: TrackedTask) -> None:
+        self._new.pop(task, None)
+        self._unfile(task)
+        task.queue.candidate, task.queue.block_reason = None, ""
 
-    def reconsider(self, entry: Entry) -> None:
+    def reconsider(self, task: TrackedTask) -> None:
         """Measure and file the task again, if it is here."""
-        if entry in self._groups or entry in self.blocked:
-            self._unfile(entry)
-            self._new[entry] = None
-            entry.candidate = None
+        if task in self._classes or task in self.blocked:
+            self._unfile(task)
+            self._new[task] = None
+            task.queue.candidate = None
 
     def reconsider_all(self) -> None:
-        for entry in [*self._groups, *self.blocked]:
-            self.reconsider(entry)
+        for task in [*self._classes, *self.blocked]:
+            self.reconsider(task)
 
     def update(
-        self, now: float, kinds: frozenset[Kind], floor: Floor, settings: Settings
-    ) -> list[Entry]:
+        self, now: float, robot_classes: frozenset[RobotClass], layout: Layout, settings: Settings
+    ) -> list[TrackedTask]:
         """File what is new, or everything if it has aged or the robots differ.
 
-        Returns the tasks that are new, or whose level or obstacle has changed.
+        Returns the tasks that are new, or whose level or block reason has changed.
         """
         epoch = int(now // settings.ageing_time)
         changed, self._new = self._new, {}
-        entries = list(changed)
-        _measure(entries, floor, settings)
-        if self._basis != (epoch, settings.ageing_time, kinds):
-            self._basis = (epoch, settings.ageing_time, kinds)
-            entries = sorted([*self._groups, *self.blocked, *entries], key=attrgetter("number"))
-            self.blocked, self._levels, self._groups = {}, {}, {}
-        for entry in entries:
+        tasks = list(changed)
+        _measure(tasks, layout, settings)
+        if self._basis != (epoch, settings.ageing_time, robot_classes):
+            self._basis = (epoch, settings.ageing_time, robot_classes)
+            tasks = sorted([*self._classes, *self.blocked, *tasks], key=attrgetter("number"))
+            self.blocked, self._levels, self._classes = {}, {}, {}
+        for task in tasks:
             # All the tasks of one period age at once. If they aged one by one, a long backlog
             # would be served strictly in order, and the empty drives would make it longer still.
-            age = epoch - int(entry.accepted_at // settings.ageing_time)
-            before = (entry.level, entry.obstacle)
-            entry.level = entry.priority + max(0, age - 1)
-            group = Group(entry.request.capability, floor.region(entry.pod), entry.station)
-            entry.obstacle = _obstacle(entry, group, kinds, floor)
-            if before != (entry.level, entry.obstacle):
-                changed[entry] = None
-            if entry.obstacle:
-                self.blocked[entry] = None
+            age = epoch - int(task.accepted_at // settings.ageing_time)
+            queue, level = task.queue, task.line.priority + max(0, age - 1)
+            group = TaskClass(task.request.capability, layout.region(task.pod), task.haul.station)
+            reason = _block_reason(task, group, robot_classes, layout)
+            if (level, reason) != (queue.level, queue.block_reason):
+                queue.level, queue.block_reason, changed[task] = level, reason, None
+            if reason:
+                self.blocked[task] = None
             else:
-                self._levels.setdefault(entry.level, {}).setdefault(group, {})[entry] = None
-                self._groups[entry] = group
+                self._levels.setdefault(level, {}).setdefault(group, {})[task] = None
+                self._classes[task] = group
         return list(changed)
 
     def levels(self) -> list[int]:
         return sorted(self._levels, reverse=True)
 
-    def group_of(self, entry: Entry) -> Group | None:
-        return self._groups.get(entry)
+    def class_of(self, task: TrackedTask) -> TaskClass | None:
+        return self._classes.get(task)
 
-    def at(self, level: int, wanted: Callable[[Group], bool] | None = None) -> Iterator[Entry]:
+    def at(
+        self, level: int, wanted: Callable[[TaskClass], bool] | None = None
+    ) -> Iterator[TrackedTask]:
         """The level's tasks, oldest first."""
-        groups = self._levels.get(level, {}).items()
-        chosen = [entries for group, entries in groups if wanted is None or wanted(group)]
+        classes = self._levels.get(level, {}).items()
+        chosen = [tasks for task_class, tasks in classes if wanted is None or wanted(task_class)]
         return iter(heapq.merge(*chosen, key=attrgetter("number")))
 
-    def _unfile(self, entry: Entry) -> None:
-        self.blocked.pop(entry, None)
-        if group := self._groups.pop(entry, None):
-            groups = self._levels[entry.level]
-            del groups[group][entry]
-            if not groups[group]:
-                del groups[group]
-            if not groups:
-                del self._levels[entry.level]
+    def _unfile(self, task: TrackedTask) -> None:
+        self.blocked.pop(task, None)
+        if task_class := self._classes.pop(task, None):
+            classes = self._levels[task.queue.level]
+            del classes[task_class][task]
+            if not classes[task_class]:
+                del classes[task_class]
+            if not classes:
+                del self._levels[task.queue.level]
 
 
-def measure_carry(entries: Sequence[Entry], floor: Floor) -> None:
-    lengths = floor.lengths([each.pod for each in entries], [each.target for each in entries])
-    for entry, length in zip(entries, lengths, strict=True):
-        entry.one_way, entry.approach_from = length, None
-        entry.station = None if entry.is_move else floor.station_at(entry.target)
+def measure_hauls(tasks: Sequence[TrackedTask], layout: Layout) -> None:
+    lengths = layout.lengths([each.pod for each in tasks], [each.target for each in tasks])
+    for task, length in zip(tasks, lengths, strict=True):
+        task.haul = Haul(length, None if task.is_move else layout.station_at(task.target))
 
 
-def _measure(entries: Sequence[Entry], floor: Floor, settings: Settings) -> None:
-    measure_carry(entries, floor)
-    before = floor.to_charger([entry.pod for entry in entries])
-    after = floor.to_charger([entry.end for entry in entries])
-    for entry, from_charger, to_charger in zip(entries, before, after, strict=True):
-        request = entry.request
-        entry.candidate = Candidate(
+def _measure(tasks: Sequence[TrackedTask], layout: Layout, settings: Settings) -> None:
+    measure_hauls(tasks, layout)
+    before = layout.to_charger([task.pod for task in tasks])
+    after = layout.to_charger([task.end for task in tasks])
+    for task, from_charger, to_charger in zip(tasks, before, after, strict=True):
+        request = task.request
+        task.queue.candidate = Candidate(
             request.id,
             request.kind,
-            entry.pod,
-            entry.target,
+            task.pod,
+            task.target,
             settings.lift_time + request.service_time + settings.lower_time,
             request.capability,
-            entry.carry + to_charger,
+            task.carry + to_charger,
             from_charger,
-            entry.accepted_at,
+            task.accepted_at,
         )
 
 
-def _obstacle(entry: Entry, group: Group, kinds: frozenset[Kind], floor: Floor) -> str:
-    if not floor.known:
+def _block_reason(
+    task: TrackedTask, task_class: TaskClass, robot_classes: frozenset[RobotClass], layout: Layout
+) -> str:
+    if not layout.known:
         return "there is no map yet"
-    if group.region == NOWHERE:
-        return f"its pod {floor.fault(entry.pod)}"
-    if not math.isfinite(entry.one_way):
+    if task_class.region == NOWHERE:
+        return f"its pod {layout.fault(task.pod)}"
+    if not math.isfinite(task.haul.one_way):
         return "there is no way from its pod to where the pod must go"
-    assert entry.candidate is not None
-    needed = entry.candidate.from_charger + entry.candidate.range_needed
-    ranges = [kind.full_range for kind in kinds if group.suits(kind)]
+    assert task.queue.candidate is not None
+    needed = task.queue.candidate.from_charger + task.queue.candidate.range_needed
+    ranges = [each.full_range for each in robot_classes if task_class.suits(each)]
     if ranges:
         return "" if max(ranges) >= needed else f"no robot's battery lasts for its {needed:.0f} m"
-    if not kinds:
+    if not robot_classes:
         return "no robot is working"
-    if any(kind.region == group.region for kind in kinds):
-        return f"no working robot that can reach it has the capability {group.capability!r}"
+    if any(each.region == task_class.region for each in robot_classes):
+        return f"no working robot that can reach it has the capability {task_class.capability!r}"
     return "no working robot can reach its pod"

@@ -12,9 +12,17 @@ from opmatsp_allocator.model.entities import Point, Task, TaskKind
 from opmatsp_allocator.travel.distance import Distance, Floats
 
 
+class RobotClass(NamedTuple):
+    """What sets robots apart when it comes to which tasks they can ever do."""
+
+    capabilities: frozenset[str]
+    region: int
+    full_range: float
+
+
 @dataclass(frozen=True, slots=True)
-class Outlook:
-    """A robot as it will be once its own work is done."""
+class RobotForecast:
+    """A robot as it will be once its committed tasks are done."""
 
     id: str
     place: Point
@@ -54,7 +62,7 @@ class Candidate:
         )
 
 
-class Fitness(NamedTuple):
+class Eligibility(NamedTuple):
     """Each array has a row for each robot and a column for each task."""
 
     approach: Floats
@@ -65,12 +73,12 @@ class Fitness(NamedTuple):
     """Suited, charged, and not to be avoided."""
 
 
-def fitness(
+def eligibility(
     distance: Distance,
-    robots: Sequence[Outlook],
+    robots: Sequence[RobotForecast],
     tasks: Sequence[Candidate],
     avoided: Mapping[str, frozenset[str]],
-) -> Fitness:
+) -> Eligibility:
     """`avoided` has, by task id, the robots that should leave a retry to others."""
     approach = distance.table(
         np.array([robot.place for robot in robots]), np.array([task.pod for task in tasks])
@@ -86,4 +94,4 @@ def fitness(
         for column, task in enumerate(tasks):
             if task.id in avoided:
                 able[[robot.id in avoided[task.id] for robot in robots], column] = False
-    return Fitness(approach, suited, charged, able)
+    return Eligibility(approach, suited, charged, able)

@@ -1,22 +1,18 @@
-"""What the dispatcher must remember across a restart."""
+"""What the dispatcher must remember across a restart. `stored_keys.py` has its keys on disk."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from opmatsp_allocator.fleet.messages import Phase, TaskRequest, TaskState
 from opmatsp_allocator.model.entities import Point
 
 
-@dataclass(slots=True, eq=False)
-class StoredTask:
-    number: int
-    """Rises in the order of acceptance."""
-    request: TaskRequest
-    accepted_at: float
-    pod: Point
-    """Where the pod stands, which an earlier move may have changed."""
-    state: TaskState = TaskState.QUEUED
+class Progress(NamedTuple):
+    """What has become of a task. It is immutable, so that only the task table can change it."""
+
     phase: Phase = Phase.NOT_STARTED
     robot_id: str = ""
+    """The robot that it is committed to, or that ended it."""
     ticket: int = 0
     doubted_ticket: int = 0
     """The ticket that an operator wrote off, in case its robot did finish."""
@@ -30,8 +26,18 @@ class StoredTask:
     """Rises in the order in which tasks end."""
 
 
-@dataclass(frozen=True, slots=True)
-class StoredRobot:
+class StoredTask(NamedTuple):
+    number: int
+    """Rises in the order of acceptance."""
+    request: TaskRequest
+    accepted_at: float
+    pod: Point
+    """Where the pod stands, which an earlier move may have changed."""
+    state: TaskState = TaskState.QUEUED
+    progress: Progress = Progress()
+
+
+class StoredRobot(NamedTuple):
     available: bool = True
     charger: Point | None = None
     came_from: Point | None = None

@@ -1,8 +1,12 @@
-"""The moves that a task's state may make. Every change of state is checked against this table."""
+"""The transitions between a task's states. `TaskTable.move` checks every change against them.
+
+To add a state, give it a number in `messages.TaskState` and in the ROS message, a row here, and a
+place in those of the sets below that describe it. `protocol/lifecycle.py` makes the transitions.
+"""
 
 from opmatsp_allocator.fleet.messages import TaskState as S
 
-MOVES: dict[S, frozenset[S]] = {
+TRANSITIONS: dict[S, frozenset[S]] = {
     state: frozenset(onward)
     for state, onward in {
         # A waiting task is DONE if a robot reports work that an operator had written off.
@@ -23,11 +27,6 @@ MOVES: dict[S, frozenset[S]] = {
 WAITING = frozenset({S.QUEUED, S.PLANNED})
 """No robot may start the task."""
 CARRIED = frozenset({S.EXECUTING, S.CANCELLING, S.NEEDS_OPERATOR})
-"""The robot has leave to lift, so the pod may be anywhere."""
+"""The robot has the lift permission, so the pod may be anywhere."""
 HELD = CARRIED | {S.RELEASED, S.RECALLING}
 """The task holds its pod and its station for one robot."""
-
-
-def check_move(old: S, new: S) -> None:
-    if new not in MOVES[old]:
-        raise AssertionError(f"a task cannot go from {old.name} to {new.name}")

@@ -4,15 +4,13 @@ import json
 import secrets
 import sqlite3
 from contextlib import closing
-from dataclasses import fields
-from operator import attrgetter
 from pathlib import Path
-from typing import Any
 
 from opmatsp_allocator.fleet.messages import Phase, TaskRequest, TaskState
 from opmatsp_allocator.fleet.protocol.intake import checked_request
 from opmatsp_allocator.fleet.record import StorageError
-from opmatsp_allocator.fleet.state.stored import Stored, StoredRobot, StoredTask
+from opmatsp_allocator.fleet.state.stored import Progress, Stored, StoredRobot, StoredTask
+from opmatsp_allocator.fleet.stored_keys import ERRAND, PROGRESS, REQUEST, TASK
 from opmatsp_allocator.model.entities import checked_point
 
 FORMAT_VERSION = 1
@@ -27,10 +25,6 @@ _SCHEMA = (
     "CREATE TABLE robots (id TEXT PRIMARY KEY, available INTEGER NOT NULL, errand TEXT NOT NULL)",
     f"PRAGMA application_id = {_APPLICATION_ID}",
     f"PRAGMA user_version = {FORMAT_VERSION}",
-)
-_REQUEST = tuple(each.name for each in fields(TaskRequest) if each.name != "id")
-_PROGRESS = tuple(
-    each.name for each in fields(StoredTask) if each.name not in ("number", "request", "state")
 )
 
 
@@ -145,9 +139,8 @@ class Journal:
             for row in database.execute("SELECT * FROM tasks").fetchall():
                 stored.tasks[row[0]] = _task_of(*row)
             for name, available, text in database.execute("SELECT * FROM robots").fetchall():
-                places = {
-                    key: at and checked_point(at, key) for key, at in json.loads(text).items()
-                }
+                errand = ERRAND.decode(json.loads(text))
+                places = {key: at and checked_point(at, key) for key, at in errand.items()}
                 stored.robots[name] = StoredRobot(bool(available), **places)
         except (ValueError, TypeError, KeyError, AttributeError) as error:
             raise self._damaged(f"a row cannot be read: {error!r}") from error
@@ -178,20 +171,20 @@ def _is_blank(database: sqlite3.Connection) -> bool:
 
 
 def _robot_row(name: str, robot: StoredRobot) -> tuple[str, bool, str]:
-    errand = {"charger": robot.charger, "came_from": robot.came_from}
-    return name, robot.available, json.dumps(errand)
+    return name, robot.available, json.dumps(ERRAND.encode(robot))
 
 
 def _task_row(task: StoredTask) -> tuple[int, str, str, str, str]:
-    request = dict(zip(_REQUEST, attrgetter(*_REQUEST)(task.request), strict=True))
-    progress = dict(zip(_PROGRESS, attrgetter(*_PROGRESS)(task), strict=True))
-    return task.number, task.request.id, task.state.name, json.dumps(request), json.dumps(progress)
+    request = json.dumps(REQUEST.encode(task.request))
+    progress = json.dumps(TASK.encode(task) | PROGRESS.encode(task.progress))
+    return task.number, task.request.id, task.state.name, request, progress
 
 
 def _task_of(number: int, task_id: str, state: str, request: str, progress: str) -> StoredTask:
-    values: dict[str, Any] = json.loads(progress)
-    values["pod"] = checked_point(values["pod"], "pod")
-    values["phase"] = Phase(values["phase"])
-    values["failed_on"] = tuple(values["failed_on"])
-    checked = checked_request(TaskRequest(id=task_id, **json.loads(request)))
-    return StoredTask(number=number, request=checked, state=TaskState[state], **values)
+    data = json.loads(progress)
+    own = TASK.decode({key: data.pop(key) for key in TASK.attributes})
+    own["pod"] = checked_point(own["pod"], "pod")
+    values = PROGRESS.decode(data)
+    values |= {"phase": Phase(values["phase"]), "failed_on": tuple(values["failed_on"])}
+    checked = checked_request(TaskRequest(id=task_id, **REQUEST.decode(json.loads(request))))
+    return StoredTask(number, checked, state=TaskState[state], progress=Progress(**values), **own)

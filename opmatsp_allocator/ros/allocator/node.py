@@ -8,7 +8,7 @@ from lifecycle_msgs.srv import ChangeState
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 
 from opmatsp_allocator.errors import AllocatorError, InputError
-from opmatsp_allocator.fleet.settings import Settings
+from opmatsp_allocator.fleet.settings import Settings, fixed_changes
 from opmatsp_allocator.ros.allocator.diagnostics import DiagnosticsPublisher
 from opmatsp_allocator.ros.allocator.latency import defer_full_collections
 from opmatsp_allocator.ros.allocator.missing_robots import MissingRobotWarnings
@@ -17,7 +17,7 @@ from opmatsp_allocator.ros.allocator.runtime import AllocatorRuntime
 from opmatsp_allocator.ros.allocator.services import NOT_ACTIVE, create_services
 from opmatsp_allocator.ros.allocator.status_publisher import StatusPublisher
 from opmatsp_allocator.ros.common import qos
-from opmatsp_allocator.ros.common.parameters import declare_settings, fixed_changes
+from opmatsp_allocator.ros.common.parameters import declare_settings
 from opmatsp_allocator.ros.common.running import run_node, wall_timer
 from opmatsp_interfaces import msg
 

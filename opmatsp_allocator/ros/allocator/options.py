@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from opmatsp_allocator.errors import InputError
-from opmatsp_allocator.ros.common.parameters import setting
+from opmatsp_allocator.fleet.settings import setting
 from opmatsp_allocator.ros.common.pose_topics import POSE_SOURCES
 
 

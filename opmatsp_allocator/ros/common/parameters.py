@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import Field, dataclass, field, fields, replace
+from dataclasses import Field, dataclass, fields, replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -18,16 +18,6 @@ from rclpy.parameter import Parameter
 from opmatsp_allocator.errors import AllocatorError, InputError
 
 SettingsType = TypeVar("SettingsType", bound=Any)
-
-
-def setting(default: Any, description: str, *allowed: Any, live: bool = False) -> Any:
-    """A dataclass's field. `allowed` is the least and the greatest number, or every choice of text.
-
-    A tuple as the default stands for a list of names.
-    """
-    limit = "choices" if isinstance(default, str) else "range"
-    limits = {limit: allowed} if allowed else {}
-    return field(default=default, metadata={"description": description, "live": live, **limits})
 
 
 def declare_settings(
@@ -84,12 +74,6 @@ def _set_all(groups: list[_Group], parameters: list[Parameter]) -> SetParameters
     except AllocatorError as error:
         return SetParametersResult(successful=False, reason=str(error))
     return SetParametersResult(successful=True)
-
-
-def fixed_changes(old: Any, new: Any) -> list[str]:
-    """The names of the settings that differ although they are not live."""
-    fixed = (each.name for each in fields(old) if not each.metadata["live"])
-    return [name for name in fixed if getattr(old, name) != getattr(new, name)]
 
 
 def _descriptor(setting: Field[Any], read_only: bool) -> ParameterDescriptor:

@@ -5,9 +5,10 @@ from collections.abc import Hashable, Sequence
 
 from rclpy.node import Node
 
-REPEAT_SECONDS = 10.0
-MOST_SUBJECTS = 200
-LONGEST_TEXT = 600
+from opmatsp_allocator.fleet.throttle import Throttle
+
+MAX_SUBJECTS = 200
+MAX_TEXT_LENGTH = 600
 PATIENCE_SECONDS = 15.0
 REMINDER_SECONDS = 60.0
 
@@ -35,19 +36,11 @@ class Reminder:
 
 
 class Warnings:
-    """Logs once in REPEAT_SECONDS for each subject, so one robot's fault hides no other's."""
+    """A node's warnings, throttled by subject in wall time."""
 
     def __init__(self, node: Node) -> None:
-        self._logger = node.get_logger()
-        self._told_at: dict[Hashable, float] = {}
+        self._logger, self._throttle = node.get_logger(), Throttle(MAX_SUBJECTS)
 
     def warn(self, subject: Hashable, text: str) -> None:
-        now = time.monotonic()
-        while self._told_at:
-            oldest = next(iter(self._told_at))
-            if now - self._told_at[oldest] < REPEAT_SECONDS:
-                break
-            del self._told_at[oldest]
-        if subject not in self._told_at and len(self._told_at) < MOST_SUBJECTS:
-            self._told_at[subject] = now
-            self._logger.warning(text[:LONGEST_TEXT])
+        if self._throttle.allows(subject, time.monotonic()):
+            self._logger.warning(text[:MAX_TEXT_LENGTH])

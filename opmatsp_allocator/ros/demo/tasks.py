@@ -13,9 +13,10 @@ from opmatsp_allocator.files import load_tasks
 from opmatsp_allocator.files.fleet_file import Fleet, load_fleet
 from opmatsp_allocator.files.tables import printable
 from opmatsp_allocator.fleet.messages import Code, TaskState
+from opmatsp_allocator.fleet.settings import setting
 from opmatsp_allocator.ros.common import qos
 from opmatsp_allocator.ros.common.conversions import to_message
-from opmatsp_allocator.ros.common.parameters import declare_settings, setting
+from opmatsp_allocator.ros.common.parameters import declare_settings
 from opmatsp_allocator.ros.common.running import run_node, seconds_now, wall_timer
 from opmatsp_interfaces import msg, srv
 

@@ -7,7 +7,7 @@ from rclpy.expand_topic_name import expand_topic_name
 from rclpy.validate_full_topic_name import validate_full_topic_name
 
 from opmatsp_allocator.errors import InputError
-from opmatsp_allocator.ros.common.parameters import setting
+from opmatsp_allocator.fleet.settings import setting
 from opmatsp_allocator.ros.common.pose_topics import POSE_SOURCES
 
 _HOOK = "The HandlePod or Trigger service that {}. Left empty, the executor waits for {}."

@@ -15,10 +15,10 @@ from opmatsp_allocator.files import load_map
 from opmatsp_allocator.files.fleet_file import Fleet, FleetRobot, load_fleet
 from opmatsp_allocator.fleet.agent import Step
 from opmatsp_allocator.fleet.record import RecordFile
-from opmatsp_allocator.fleet.settings import Settings
+from opmatsp_allocator.fleet.settings import Settings, setting
 from opmatsp_allocator.ros.common import qos
 from opmatsp_allocator.ros.common.conversions import point_message
-from opmatsp_allocator.ros.common.parameters import declare_settings, setting
+from opmatsp_allocator.ros.common.parameters import declare_settings
 from opmatsp_allocator.ros.common.robot_link import FleetTopics, new_session
 from opmatsp_allocator.ros.common.running import run_node, seconds_now, wall_timer
 from opmatsp_allocator.ros.sim.step_log import StepLog

@@ -14,7 +14,8 @@ from rclpy.node import Node
 from sensor_msgs.msg import LaserScan
 
 from opmatsp_allocator.files.fleet_file import Pose, load_fleet
-from opmatsp_allocator.ros.common.parameters import declare_settings, setting
+from opmatsp_allocator.fleet.settings import setting
+from opmatsp_allocator.ros.common.parameters import declare_settings
 from opmatsp_allocator.ros.common.poses import pose_message, pose_of
 from opmatsp_allocator.ros.common.qos import NEWEST
 from opmatsp_allocator.ros.common.running import run_node, wall_timer

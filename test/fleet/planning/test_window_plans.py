@@ -9,7 +9,7 @@ import pytest
 from opmatsp_allocator import GaOptions, IlpOptions, Problem, Robot, Task, solvers
 from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.fleet.planning import planner
-from opmatsp_allocator.fleet.planning.employment import can_employ_all, shared_out
+from opmatsp_allocator.fleet.planning.all_robots import can_employ_all, shared_out
 from opmatsp_allocator.fleet.settings import Settings
 from opmatsp_allocator.model import Weights, costs_of
 from opmatsp_allocator.solvers.contract import Run

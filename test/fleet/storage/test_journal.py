@@ -83,7 +83,7 @@ os._exit(0)
     assert _stored_ids(path) == {name for name, code in replies if code == "OK"}
 
 
-def test_no_pod_is_lifted_while_the_leave_cannot_be_stored():
+def test_no_pod_is_lifted_while_the_lift_permission_cannot_be_stored():
     warehouse = Warehouse({"r": (0, 0)})
     warehouse.submit(pick("t", (3, 0), pod_id="p"), pick("spare", (9, 0)))
     warehouse.until_phase("t", Phase.TO_POD)

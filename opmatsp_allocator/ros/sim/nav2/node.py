@@ -13,8 +13,8 @@ from sensor_msgs.msg import BatteryState
 from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.files import load_map
 from opmatsp_allocator.files.fleet_file import FleetRobot, Pose, load_fleet
-from opmatsp_allocator.fleet.settings import Settings
-from opmatsp_allocator.ros.common.parameters import declare_settings, fixed_changes, setting
+from opmatsp_allocator.fleet.settings import Settings, fixed_changes, setting
+from opmatsp_allocator.ros.common.parameters import declare_settings
 from opmatsp_allocator.ros.common.running import seconds_now, wall_timer
 from opmatsp_allocator.ros.sim.nav2.server import FAILURES, NO_FAILURE, NavigationServer
 from opmatsp_allocator.sim.body import Body

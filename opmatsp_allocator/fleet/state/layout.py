@@ -15,7 +15,7 @@ NOWHERE = 0
 """The region of a place that cannot be driven to."""
 
 
-class Floor:
+class Layout:
     """A distance model with the site's stations and chargers. None stands for a map to come."""
 
     def __init__(self, distance: Distance | None, site: Site, settings: Settings) -> None:

@@ -1,0 +1,188 @@
+"""The matcher, one of the two allocators: gives each robot that is free, or about to be, a task.
+
+It runs within the poll and never waits for the other allocator, the window's solver, whose plan it
+follows where there is one. Level by level, from the most urgent, a free robot takes its first
+tentative task if that is of this level. The others are matched with the level's tasks so that the
+sum of the arrival times is least, which is a linear assignment problem. Busy robots without such a
+plan take part too. So an idle robot leaves a task to one that will be there sooner, and takes
+another's tentative task only if it can reach that sooner itself.
+
+Invariants:
+- Only the matcher releases tasks.
+- It checks eligibility and the station's room at each release, whatever the plan says.
+
+Its arrays have a row for each robot and a column for each task.
+"""
+
+from collections.abc import Sequence
+from itertools import islice
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from opmatsp_allocator.fleet.messages import TaskState
+from opmatsp_allocator.fleet.planning import forecast, tentative
+from opmatsp_allocator.fleet.protocol import errands, lifecycle
+from opmatsp_allocator.fleet.settings import Station
+from opmatsp_allocator.fleet.state import FleetState, TrackedRobot, TrackedTask
+from opmatsp_allocator.fleet.state.backlog import TaskClass
+from opmatsp_allocator.fleet.state.eligibility import Eligibility, RobotForecast, eligibility
+from opmatsp_allocator.travel.distance import Floats
+
+_SOONER = 0.1
+"""Seconds. A smaller gain is within the noise of the forecasts."""
+
+
+class Matcher:
+    def __init__(self, fleet: FleetState) -> None:
+        self._fleet = fleet
+        self._backlog = fleet.tasks.backlog
+        self._promised: set[Station] = set()
+        """Stations whose last place is kept for a more urgent task, lest that one starve."""
+        self._passed_on: set[TrackedTask] = set()
+        """Each task is left to a busy robot at most once in a run, so that the run ends."""
+
+    def run(self) -> None:
+        fleet = self._fleet
+        self._promised, self._passed_on = set(), set()
+        if not self._backlog:
+            return
+        working = fleet.working()
+        free = [robot for robot in working if self._is_free(robot)]
+        for level in self._backlog.levels():
+            free = [robot for robot in free if not self.follow_plan(robot, level)]
+            while free and self._match(free, working, level):
+                free = [robot for robot in free if self._is_free(robot)]
+            if not free:
+                break
+            urgent = self._backlog.at(level, lambda task_class: task_class.station is not None)
+            for task in islice(urgent, fleet.settings.max_planned_tasks):
+                if task.haul.station and task.state is TaskState.PLANNED:
+                    self._promised.add(task.haul.station)
+
+    def rivals(self, working: Sequence[TrackedRobot], level: int) -> list[TrackedRobot]:
+        """The robots that a task of this level could be promised to."""
+        firsts = ((robot, robot.plan.tentative) for robot in working)
+        return [robot for robot, tasks in firsts if not tasks or tasks[0].queue.level < level]
+
+    def pairs(self, arrivals: Floats) -> list[tuple[int, int]]:
+        """Rows with columns: as many finite pairs as can be, with the least sum."""
+        finite = np.isfinite(arrivals)
+        never = (arrivals[finite].max(initial=0.0) + 1.0) * (min(arrivals.shape) + 1)
+        rows, columns = linear_sum_assignment(np.where(finite, arrivals, never))
+        return [pair for pair in zip(rows.tolist(), columns.tolist(), strict=True) if finite[pair]]
+
+    def sooner_robot(
+        self, working: Sequence[TrackedRobot], task: TrackedTask, arrival: float
+    ) -> TrackedRobot | None:
+        """A busy robot that would reach the pod sooner, even after all that it has to do first."""
+        fleet = self._fleet
+        if task.queue.candidate is None or task in self._passed_on:
+            return None
+        by_then = fleet.now + arrival
+        busy = [
+            robot
+            for robot in working
+            if robot.work.committed and robot.work.committed[0].estimate.ends_at < by_then
+            if robot.id != task.plan.robot_id
+        ]
+        forecast.measure_tentative(fleet, busy)
+        forecasts = []
+        for robot in busy:
+            ahead = [each for each in robot.plan.tentative if each.queue.level >= task.queue.level]
+            forecasts.append(forecast.robot_forecast(fleet, robot, ahead))
+        if not any(each.free_in < arrival for each in forecasts):
+            return None
+        avoided = forecast.avoided_robots(fleet, [task])
+        eligible = eligibility(fleet.layout.distance, forecasts, [task.queue.candidate], avoided)
+        arrivals = _arrivals(forecasts, eligible)[:, 0]
+        return busy[int(arrivals.argmin())] if arrivals.min() < arrival - _SOONER else None
+
+    def _is_free(self, robot: TrackedRobot) -> bool:
+        if not (tasks := robot.work.committed):
+            return True
+        # The next task of the same pod is best left to the robot that stands under it.
+        if len(tasks) > 1 or tasks[0].state is not TaskState.EXECUTING or tasks[0].line.later:
+            return False
+        return forecast.first_ends_in(self._fleet, robot) < self._fleet.settings.release_lead
+
+    def _has_room(self, station: Station | None) -> bool:
+        return station is None or self._fleet.tasks.room_at(station) > (station in self._promised)
+
+    def follow_plan(self, robot: TrackedRobot, level: int | None = None) -> bool:
+        """Release the robot's first tentative task that has room, unless it is below `level`."""
+        fleet = self._fleet
+        for task in robot.plan.tentative:
+            if not self._has_room(task.haul.station):
+                continue
+            if level is not None and task.queue.level < level:
+                break
+            task_class, robot_class = self._backlog.class_of(task), robot.health.robot_class
+            place, candidate = robot.free_place, task.queue.candidate
+            assert place and robot_class and candidate
+            approach = forecast.approach_from(fleet, task, place)
+            charged = approach + candidate.range_needed <= forecast.range_left(fleet, robot)
+            avoided = forecast.avoided_robots(fleet, [task]).get(task.id, ())
+            if task_class and task_class.suits(robot_class) and charged and robot.id not in avoided:
+                lifecycle.release(fleet, robot, task, approach)
+                return True
+            tentative.unassign(fleet, task)
+            fleet.open_window()
+        return False
+
+    def _match(self, free: list[TrackedRobot], working: list[TrackedRobot], level: int) -> bool:
+        """Returns whether it is worth going again, as a free robot's match fell through."""
+        fleet = self._fleet
+        tasks = self._offers(free, level)
+        if not tasks:
+            return False
+        is_free = set(free)
+        robots = free + [robot for robot in self.rivals(working, level) if robot not in is_free]
+        forecasts = [forecast.robot_forecast(fleet, robot) for robot in robots]
+        candidates = [task.queue.candidate for task in tasks if task.queue.candidate]
+        avoided = forecast.avoided_robots(fleet, tasks)
+        eligible = eligibility(fleet.layout.distance, forecasts, candidates, avoided)
+        arrivals = _arrivals(forecasts, eligible)
+        owners = {task.plan.robot_id: None for task in tasks if task.plan.robot_id}
+        starts = forecast.planned_starts(fleet, [fleet.robots[name] for name in owners])
+        to_beat = np.array([starts.get(task, np.inf) for task in tasks]) - _SOONER
+        arrivals[arrivals >= to_beat] = np.inf
+        short = (eligible.suited & ~eligible.charged)[: len(free), np.isinf(to_beat)].any(axis=1)
+        for row in np.flatnonzero(short).tolist():
+            errands.note_short_of_charge(free[row])
+
+        again = False
+        for row, column in sorted(self.pairs(arrivals), key=arrivals.__getitem__):
+            robot, task = robots[row], tasks[column]
+            if not self._has_room(task.haul.station):
+                again = True
+                continue
+            if task.state is TaskState.PLANNED:
+                fleet.open_window()
+            if robot not in is_free:
+                tentative.assign(fleet, task, robot)
+            elif sooner := self.sooner_robot(working, task, arrivals[row, column]):
+                tentative.assign(fleet, task, sooner)
+                self._passed_on.add(task)
+                again = True
+            else:
+                lifecycle.release(fleet, robot, task, float(eligible.approach[row, column]))
+        return again
+
+    def _offers(self, free: list[TrackedRobot], level: int) -> list[TrackedTask]:
+        settings = self._fleet.settings
+        robot_classes = {robot.health.robot_class for robot in free if robot.health.robot_class}
+
+        def wanted(task_class: TaskClass) -> bool:
+            return self._has_room(task_class.station) and any(map(task_class.suits, robot_classes))
+
+        tasks = islice(self._backlog.at(level, wanted), settings.max_planned_tasks)
+        if settings.dispatch_idle:
+            return list(tasks)
+        return [task for task in tasks if task.plan.robot_id or task.plan.passed_over]
+
+
+def _arrivals(robots: Sequence[RobotForecast], eligible: Eligibility) -> Floats:
+    """Seconds until each robot could be at each pod."""
+    free_in, speed = np.array([(each.free_in, each.speed) for each in robots]).T[:, :, None]
+    return np.where(eligible.able, free_in + eligible.approach / speed, np.inf)

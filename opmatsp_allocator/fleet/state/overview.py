@@ -1,0 +1,37 @@
+"""The figures for diagnostics."""
+
+from collections.abc import Callable
+
+from opmatsp_allocator.fleet.messages import AllocationReport, FleetStatus, RobotStatus, TaskState
+from opmatsp_allocator.fleet.state import FleetState, TrackedRobot
+from opmatsp_allocator.fleet.state.transitions import WAITING
+
+
+def fleet_status(
+    fleet: FleetState, report: AllocationReport | None, silent_for: Callable[[TrackedRobot], float]
+) -> FleetStatus:
+    oldest = next(fleet.tasks.waiting(), None)
+    return FleetStatus(
+        backlog=sum(fleet.tasks.counts[state] for state in WAITING),
+        oldest_wait=fleet.now - oldest.accepted_at if oldest else 0.0,
+        blocked=len(fleet.tasks.backlog.blocked),
+        counts={state: fleet.tasks.counts[state] for state in TaskState},
+        robots=tuple(_robot_status(robot, silent_for(robot)) for robot in fleet.robots.values()),
+        last_allocation=report,
+        storage_error="",
+    )
+
+
+def _robot_status(robot: TrackedRobot, silent_for: float) -> RobotStatus:
+    return RobotStatus(
+        robot_id=robot.id,
+        health=robot.health.status,
+        reason=robot.health.reason,
+        position=robot.motion.position,
+        battery=robot.link.battery,
+        task_id=robot.work.committed[0].id if robot.work.committed else "",
+        task_count=len(robot.work.committed) + len(robot.plan.tentative),
+        revision=robot.outbox.revision,
+        acknowledged_revision=robot.link.acknowledged,
+        silent_for=silent_for,
+    )

@@ -1,0 +1,107 @@
+"""A task as the dispatcher tracks it, in parts that are each written by one module.
+
+part       holds                                      written by
+state      where it stands; see transitions.py        state/task_table.py
+progress   its robot, ticket, phase and outcome       state/task_table.py
+pod, line  its pod's place, and that pod's tasks      state/pods.py
+haul       the loaded way                             state/backlog.py
+queue      its rank in the backlog                    state/backlog.py
+plan       the robot that has it as a tentative task  planning/tentative.py
+estimate   the empty drive, and when it should end    planning/forecast.py
+
+The state, the progress and the pod's place are stored. The rest is worked out anew after a restart.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from opmatsp_allocator.fleet.messages import TaskStatus
+from opmatsp_allocator.fleet.settings import Station
+from opmatsp_allocator.fleet.state.eligibility import Candidate
+from opmatsp_allocator.fleet.state.stored import StoredTask
+from opmatsp_allocator.model.entities import Point
+
+
+@dataclass(slots=True)
+class PodLine:
+    priority: int
+    """The highest among this task and the later ones of its pod."""
+    earlier: "TrackedTask | None" = None
+    later: "TrackedTask | None" = None
+
+
+class Haul(NamedTuple):
+    one_way: float = 0.0
+    """Metres from the pod to the station or the destination."""
+    station: Station | None = None
+    """Only a station that takes a limited number of robots."""
+
+
+@dataclass(slots=True)
+class QueuePlace:
+    level: int = 0
+    """The priority, raised by age."""
+    block_reason: str = ""
+    """Why no robot can do it."""
+    candidate: Candidate | None = None
+    """Replaced whenever the task comes back to the backlog, which outdates plans made with it."""
+
+
+@dataclass(slots=True)
+class Assignment:
+    robot_id: str = ""
+    passed_over: bool = False
+    """A window's plan had no robot for it, so it need not wait for another window."""
+
+
+@dataclass(slots=True)
+class Estimate:
+    approach: float = 0.0
+    """Metres to the pod. They hold from `origin`, until the task's haul is measured anew."""
+    origin: Point | None = None
+    for_haul: Haul | None = None
+    ends_at: float = 0.0
+
+
+class TrackedTask:
+    def __init__(self, stored: StoredTask) -> None:
+        self.number, self.request, self.accepted_at, self.pod, self.state, self.progress = stored
+        self.id, self.is_move = self.request.id, self.request.kind == "move"
+        self.line = PodLine(self.request.priority)
+        self.haul = Haul()
+        self.queue = QueuePlace()
+        self.plan = Assignment()
+        self.estimate = Estimate()
+
+    @property
+    def target(self) -> Point:
+        target = self.request.destination or self.request.station
+        assert target is not None
+        return target
+
+    @property
+    def end(self) -> Point:
+        return self.target if self.is_move else self.pod
+
+    @property
+    def carry(self) -> float:
+        return self.haul.one_way * (1 if self.is_move else 2)
+
+    @property
+    def waypoints(self) -> tuple[Point, ...]:
+        return (self.pod, self.target) if self.is_move else (self.pod, self.target, self.pod)
+
+    def status(self, now: float) -> TaskStatus:
+        progress = self.progress
+        reason = self.queue.block_reason or progress.reason
+        if self.line.earlier:
+            reason = f"an earlier task has its pod {self.request.pod_id!r}"
+        return TaskStatus(
+            task_id=self.id,
+            state=self.state,
+            phase=progress.phase,
+            robot_id=progress.robot_id or self.plan.robot_id,
+            reason=reason,
+            failures=len(progress.failed_on),
+            waited=now - self.accepted_at if progress.waited is None else progress.waited,
+        )
