@@ -5,6 +5,7 @@ point it at the new name, as in `key="attribute"`. Any other change needs a new 
 migration. The files also hold each `TaskState` by its name and each `Phase` by its number.
 """
 
+from operator import attrgetter
 from typing import Any
 
 
@@ -13,9 +14,10 @@ class Keys:
 
     def __init__(self, same: str, **renamed: str) -> None:
         self.attributes = {key: key for key in same.split()} | renamed
+        self._values = attrgetter(*self.attributes.values())
 
     def encode(self, source: object) -> dict[str, Any]:
-        return {key: getattr(source, name) for key, name in self.attributes.items()}
+        return dict(zip(self.attributes, self._values(source), strict=True))
 
     def decode(self, data: dict[str, Any]) -> dict[str, Any]:
         """The values by attribute. Raises KeyError for a key that the format does not have."""

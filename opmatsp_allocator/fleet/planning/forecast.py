@@ -36,14 +36,15 @@ def seconds_left(fleet: FleetState, robot: TrackedRobot, task: TrackedTask) -> f
 
 def first_ends_in(fleet: FleetState, robot: TrackedRobot) -> float:
     """A robot that is late by so much is expected to need as much again."""
-    return (
-        abs(robot.work.committed[0].estimate.ends_at - fleet.now) if robot.work.committed else 0.0
-    )
+    tasks = robot.work.committed
+    return abs(tasks[0].estimate.ends_at - fleet.now) if tasks else 0.0
 
 
 def free_in(fleet: FleetState, robot: TrackedRobot) -> float:
-    later = sum(seconds_left(fleet, robot, task) for task in robot.work.committed[1:])
-    return first_ends_in(fleet, robot) + later
+    seconds = first_ends_in(fleet, robot)
+    if later := robot.work.committed[1:]:
+        seconds += sum(seconds_left(fleet, robot, task) for task in later)
+    return seconds
 
 
 def range_left(fleet: FleetState, robot: TrackedRobot) -> float:
@@ -58,16 +59,14 @@ def robot_forecast(
     fleet: FleetState, robot: TrackedRobot, after: Sequence[TrackedTask] = ()
 ) -> RobotForecast:
     """The robot once its committed tasks, and then these tentative ones, are done."""
-    place = after[-1].end if after else robot.free_place
+    place, seconds, metres = robot.free_place, free_in(fleet, robot), range_left(fleet, robot)
+    if after:
+        place = after[-1].end
+        seconds += sum(seconds_left(fleet, robot, task) for task in after)
+        metres -= sum(map(metres_left, after))
     assert place is not None
-    return RobotForecast(
-        robot.id,
-        place,
-        free_in(fleet, robot) + sum(seconds_left(fleet, robot, task) for task in after),
-        robot.spec.speed,
-        range_left(fleet, robot) - sum(map(metres_left, after)),
-        robot.spec.capabilities,
-    )
+    spec = robot.spec
+    return RobotForecast(robot.id, place, seconds, spec.speed, metres, spec.capabilities)
 
 
 def estimate_end(fleet: FleetState, robot: TrackedRobot, task: TrackedTask) -> None:

@@ -102,8 +102,7 @@ def _plan(job: Job, solver: str, interrupt: Callable[[], bool] | None) -> Result
         for number, (robot, route) in enumerate(zip(robots, chosen, strict=True)):
             if route:
                 routes[robot.id] += [tasks[task].id for task in route]
-                robots[number] = replace(
-                    robot,
+                robots[number] = robot._replace(
                     place=tasks[route[-1]].task.end or robot.place,
                     free_in=ends[number],
                     range_left=robot.range_left - (ends[number] - robot.free_in) * robot.speed,

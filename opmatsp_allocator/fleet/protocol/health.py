@@ -31,8 +31,7 @@ def review(fleet: FleetState, robot: TrackedRobot, fault: tuple[Health, str] | N
     robot_class = None
     if status in _IN_SERVICE:
         robot_class = RobotClass(robot.spec.capabilities, region, _full_range(fleet, robot))
-    if (reason, robot_class) != (health.reason, health.robot_class):
-        health.reason, health.robot_class = reason, robot_class
+    health.reason, health.robot_class = reason, robot_class
     if status is health.status:
         return False
     health.status = status

@@ -62,8 +62,9 @@ class Matcher:
 
     def rivals(self, working: Sequence[TrackedRobot], level: int) -> list[TrackedRobot]:
         """The robots that a task of this level could be promised to."""
-        firsts = ((robot, robot.plan.tentative) for robot in working)
-        return [robot for robot, tasks in firsts if not tasks or tasks[0].queue.level < level]
+        return [
+            it for it in working if not (own := it.plan.tentative) or own[0].queue.level < level
+        ]
 
     def pairs(self, arrivals: Floats) -> list[tuple[int, int]]:
         """Rows with columns: as many finite pairs as can be, with the least sum."""
@@ -83,7 +84,7 @@ class Matcher:
         busy = [
             robot
             for robot in working
-            if robot.work.committed and robot.work.committed[0].estimate.ends_at < by_then
+            if (tasks := robot.work.committed) and tasks[0].estimate.ends_at < by_then
             if robot.id != task.plan.robot_id
         ]
         forecast.measure_tentative(fleet, busy)

@@ -20,8 +20,7 @@ class RobotClass(NamedTuple):
     full_range: float
 
 
-@dataclass(frozen=True, slots=True)
-class RobotForecast:
+class RobotForecast(NamedTuple):
     """A robot as it will be once its committed tasks are done."""
 
     id: str
