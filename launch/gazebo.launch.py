@@ -135,6 +135,8 @@ def generate_launch_description():
                 params_file=str(FILES / "params.yaml"),
                 use_sim_time="auto",
             ),
+            # Several Nav2 stacks on one computer need more than launch's 5 s to end.
+            SetLaunchConfiguration("sigterm_timeout", "30"),
             OpaqueFunction(function=choose_clock),
             OpaqueFunction(function=warehouse),
             *rviz_actions(),

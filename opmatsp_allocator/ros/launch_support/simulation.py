@@ -123,7 +123,9 @@ def _container(
     Both map the name of one of COMPONENTS to its parameters.
     """
     # A bond tells the manager that a server's process has died, which here is its own.
-    nodes = plain | {name: [*own, {"bond_heartbeat_period": 0.0}] for name, own in servers.items()}
+    # Only the servers follow /clock, which is most of what an idle node costs.
+    shared = {"bond_heartbeat_period": 0.0, **_clock()}
+    nodes = plain | {name: [*own, shared] for name, own in servers.items()}
     managed = {"node_names": list(servers), "autostart": argument_value("autostart", bool)}
     nodes["lifecycle_manager"] = [managed, {"bond_timeout": 0.0}]
     components = [
@@ -132,7 +134,7 @@ def _container(
             plugin=COMPONENTS[name][1],
             name=name,
             namespace=absolute_name(namespace),
-            parameters=[*parameters, _clock()],
+            parameters=parameters,
             remappings=remappings,
         )
         for name, parameters in nodes.items()
@@ -150,14 +152,17 @@ def _container(
 
 def _node(package: str, executable: str, namespace: str, *parameters: Any, **options: Any) -> Node:
     return Node(
-        package=package, executable=executable, **_common(namespace, *parameters), **options
+        package=package,
+        executable=executable,
+        **_common(namespace, *parameters, _clock()),
+        **options,
     )
 
 
 def _common(namespace: str, *parameters: Any) -> dict[str, Any]:
     return {
         "namespace": absolute_name(namespace),
-        "parameters": [*parameters, _clock()],
+        "parameters": list(parameters),
         "ros_arguments": ["--log-level", LaunchConfiguration("log_level")],
         "output": "screen",
         "on_exit": end_launch,

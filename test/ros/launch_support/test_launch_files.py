@@ -170,12 +170,13 @@ def test_what_the_launch_asks_of_gazebo_and_nav2(ros, launch, tmp_path):
     assert '<model name="agv2">' in Path(world).read_text()
     (bridge,) = command_lines("parameter_bridge")
     assert "__ns:=/zone " in bridge
+    assert parameters(bridge)["use_sim_time"] is True
     assert "agv2/cmd_vel" in Path(parameters(bridge)["config_file"]).read_text()
     stacks = command_lines("component_container_isolated")
     assert len(stacks) == 1 + 2
     for robot in ("/zone/agv1", "/zone/agv2"):
         (stack,) = (line for line in stacks if f"__ns:={robot} " in line)
-        assert parameters(stack)["use_sim_time"] is True
+        assert "config/gazebo/nav2.yaml " in stack
         for rule in ("/tf:=tf", f"scan:={robot}/scan", f"{robot}/map:=/zone/map"):
             assert rule in stack.split()
     assert gazebo.stop(signal.SIGINT) == 0
