@@ -32,6 +32,8 @@ def write_world(layout: Layout, fleet: Fleet, templates: Path, path: Path) -> No
     document = ElementTree.parse(templates / "world.sdf")
     world = document.getroot()[0]
     world.append(_building(layout, fleet))
+    for view in world.iterfind("gui/plugin[@filename='MinimalScene']"):
+        SubElement(view, "camera_pose").text = _camera_pose(layout)
     agv = (templates / "agv.sdf").read_text()
     for robot_id, start in starts.items():
         model = ElementTree.fromstring(agv.replace("ROBOT", robot_id))[0]
@@ -57,6 +59,14 @@ def lidar_offset(templates: Path) -> list[float]:
     """Where the model has its lidar, as x, y and z from base_link."""
     pose = ElementTree.parse(templates / "agv.sdf").findtext(".//link[@name='lidar_link']/pose", "")
     return [float(number) for number in pose.split()[:3]]
+
+
+def _camera_pose(layout: Layout) -> str:
+    """From above the south wall, looking down at the whole floor."""
+    width, depth = layout.size
+    height, pitch = max(0.6 * width, 0.8 * depth), 1.1
+    south = 0.4 * depth - height / math.tan(pitch)
+    return f"{width / 2} {south} {height} 0 {pitch} {math.pi / 2}"
 
 
 def _checked_starts(layout: Layout, fleet: Fleet) -> dict[str, Pose]:
