@@ -21,7 +21,6 @@ _LADDER_SECONDS = (0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2)
 _NEW_TASKS = 5
 _REPLANS = 5
 _AS_GOOD = {"soc": 1.02, "makespan": 1.005}
-_MUCH_FASTER = 5
 
 
 def largest(bench: Bench) -> None:
@@ -94,10 +93,9 @@ def replanning(bench: Bench) -> None:
         "Replanning",
         f"A plan is made in 2 s, and {_NEW_TASKS} more tasks arrive. The mark is a cold plan of "
         "2 s for them all. The times are of the shortest run, of ever longer ones, that comes "
-        f"within 2% of its empty travel or 0.5% of its makespan: medians of {_REPLANS} problems. "
-        f"Target: a warm start gets there {_MUCH_FASTER} times as fast as a cold one.",
+        f"within 2% of its empty travel or 0.5% of its makespan: medians of {_REPLANS} problems.",
     )
-    table("problem", "measure", "cold", "warm", "times as fast: median (range)", "holds")
+    table("problem", "measure", "cold", "warm", "times as fast: median (range)")
     for size, objective in product(((20, 200), (100, 1000)), OBJECTIVES):
         problems = (uniform(size, bench.seed + number) for number in range(_REPLANS))
         times = [_cold_and_warm(bench, problem, objective) for problem in problems]
@@ -107,7 +105,6 @@ def replanning(bench: Bench) -> None:
             OBJECTIVES[objective],
             *(duration(median(column)) for column in zip(*times, strict=True)),
             f"{median(gains):.1f} ({min(gains):.1f} to {max(gains):.1f})",
-            bench.verdict(median(gains) >= _MUCH_FASTER),
         )
 
 

@@ -11,6 +11,7 @@ from opmatsp_allocator.cli import options
 from opmatsp_allocator.cli.main import INTERRUPTED
 from opmatsp_allocator.cli.solving import solve_in_view, solver_options, take_solver_options
 from opmatsp_allocator.errors import SolverError
+from opmatsp_allocator.solvers.options import SOLVER_NAMES
 
 if TYPE_CHECKING:
     from opmatsp_allocator.model import Plan
@@ -42,7 +43,7 @@ log = logging.getLogger(__name__)
 @click.option(
     "--solver",
     "solvers",
-    type=click.Choice(options.SOLVERS, case_sensitive=False),
+    type=click.Choice(SOLVER_NAMES, case_sensitive=False),
     multiple=True,
     help="Give it once for each solver to run beside the nearest rule.  [default: all]",
 )
@@ -65,7 +66,7 @@ def compare(
     best lower bound that any of the solvers proved. Ctrl-C prints the rows so far.
     """
     shape, goal = options.chosen_format(as_json, as_csv), options.take_goal(values)
-    names = list(dict.fromkeys((_BASELINE, *(solvers or options.SOLVERS))))
+    names = list(dict.fromkeys((_BASELINE, *(solvers or SOLVER_NAMES))))
     settings = take_solver_options(values, names)
 
     from opmatsp_allocator.files import load_problem

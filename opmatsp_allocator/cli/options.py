@@ -9,10 +9,6 @@ import click
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
-# The solvers' own lists take long to import. A test keeps these equal to them.
-SOLVERS = ("auto", "exact", "search", "ilp", "ga", "nearest")
-ILP_BACKENDS = ("auto", "highs", "gurobi")
-GA_TEMPLATES = ("ega", "sega", "sga", "studga", "awga", "nsga2", "nsga2_archive", "nsga3")
 PICTURE_SUFFIXES = (".png", ".svg")
 
 

@@ -13,12 +13,13 @@ from opmatsp_allocator.cli.solving import (
     solver_options,
     take_solver_options,
 )
+from opmatsp_allocator.solvers.options import GA_TEMPLATES, SOLVER_NAMES
 
 if TYPE_CHECKING:
     from opmatsp_allocator.model import Plan, Problem
 
 _PICTURES = ("plot", "plot_routes", "plot_timeline", "plot_costs", "plot_front")
-_FRONT_TEMPLATES = options.GA_TEMPLATES[4:]
+_FRONT_TEMPLATES = GA_TEMPLATES[4:]
 
 
 @click.command(
@@ -33,7 +34,7 @@ _FRONT_TEMPLATES = options.GA_TEMPLATES[4:]
 @click.argument("file")
 @click.option(
     "--solver",
-    type=click.Choice(options.SOLVERS, case_sensitive=False),
+    type=click.Choice(SOLVER_NAMES, case_sensitive=False),
     default="auto",
     show_default=True,
 )

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import opmatsp_allocator as library
-from opmatsp_allocator.cli.options import GA_TEMPLATES, ILP_BACKENDS, together
+from opmatsp_allocator.cli.options import together
 from opmatsp_allocator.cli.progress import run_in_view
+from opmatsp_allocator.solvers.options import GA_TEMPLATES, ILP_BACKENDS, GaOptions, IlpOptions
 
 if TYPE_CHECKING:
     from opmatsp_allocator.model import Plan, Problem
@@ -42,8 +43,6 @@ solver_options = together(
 
 def take_solver_options(values: dict[str, Any], solvers: list[str]) -> dict[str, object]:
     """Move the values of `solver_options` out of a command's keywords, by solver."""
-    from opmatsp_allocator.solvers.options import GaOptions, IlpOptions
-
     options: dict[str, object] = {}
     for solver, kind in (("ilp", IlpOptions), ("ga", GaOptions)):
         taken = {name: values.pop(name) for name in list(values) if name.startswith(f"{solver}_")}
@@ -82,6 +81,8 @@ def solve_in_view(
 
 def solve_with_front(problem: "Problem", goal: dict[str, Any], stop: threading.Event) -> "Plan":
     """The best plan for the goal, with the Pareto front, both within the goal's time limit."""
+    from opmatsp_allocator.solvers.contract import nondominated
+
     seconds = goal["time_limit"]
     first = goal | {"time_limit": seconds and _OBJECTIVE_SHARE * seconds}
     plan = solve_in_view(problem, "auto", first, None, stop)
@@ -96,7 +97,8 @@ def solve_with_front(problem: "Problem", goal: dict[str, Any], stop: threading.E
         stop,
     )
     weights = goal["weights"] or ((1, 0) if goal["objective"] == "soc" else (0, 1))
-    plans = [_judged(other, weights, plan.lower_bound) for other in _undominated([plan, *front])]
+    kept = nondominated([plan, *front], lambda other: (other.sum_of_cost, other.makespan))
+    plans = [_judged(other, weights, plan.lower_bound) for other in kept]
     best = min(plans, key=lambda other: other.objective)
     return replace(best, front=tuple(plans), seconds=plan.seconds + time.perf_counter() - began)
 
@@ -109,14 +111,6 @@ def _load(problem: "Problem", solver: str) -> None:
         from opmatsp_allocator.travel import grid
 
         grid.warm_up()
-
-
-def _undominated(plans: list["Plan"]) -> list["Plan"]:
-    kept: list[Plan] = []
-    for plan in sorted(plans, key=lambda plan: (plan.sum_of_cost, plan.makespan)):
-        if not kept or plan.makespan < kept[-1].makespan:
-            kept.append(plan)
-    return kept
 
 
 def _judged(plan: "Plan", weights: tuple[float, float], lower_bound: float) -> "Plan":

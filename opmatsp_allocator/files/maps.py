@@ -96,7 +96,7 @@ def _read_image(path: Path) -> tuple[NDArray[np.uint8], NDArray[np.bool_] | None
     """Each pixel's grey; and whether it is opaque, if the image can tell."""
     from PIL import Image, UnidentifiedImageError
 
-    from opmatsp_allocator.travel.grid import MOST_CELLS, check_size
+    from opmatsp_allocator.travel.grid import MAX_CELLS, check_size
 
     try:
         with warnings.catch_warnings():
@@ -116,7 +116,7 @@ def _read_image(path: Path) -> tuple[NDArray[np.uint8], NDArray[np.bool_] | None
     except InputError:
         raise
     except Image.DecompressionBombError:
-        raise InputError(f"it has more than the limit of {MOST_CELLS:,} cells") from None
+        raise InputError(f"it has more than the limit of {MAX_CELLS:,} cells") from None
     except UnidentifiedImageError:
         raise InputError("it is not a PGM, PNG or BMP image") from None
     except (OSError, ValueError, SyntaxError, EOFError) as error:

@@ -13,7 +13,7 @@ from opmatsp_allocator.model.entities import LARGEST_NUMBER, Point, Robot, Task
 from opmatsp_allocator.travel import Distance, Manhattan, PlaceError
 from opmatsp_allocator.travel.distance import Floats
 
-_MOST_CAUSES_SHOWN = 50
+_MAX_CAUSES_SHOWN = 50
 
 
 class Problem:
@@ -199,7 +199,7 @@ def _distinct(places: Floats) -> tuple[Floats, NDArray[np.int32]]:
 def _refuse(error: type[Exception], causes: Iterable[str]) -> None:
     """Raise one error with a line for each cause, if there is any."""
     lines = list(causes)
-    if len(lines) > _MOST_CAUSES_SHOWN:
-        lines[_MOST_CAUSES_SHOWN:] = [f"and {len(lines) - _MOST_CAUSES_SHOWN} more"]
+    if len(lines) > _MAX_CAUSES_SHOWN:
+        lines[_MAX_CAUSES_SHOWN:] = [f"and {len(lines) - _MAX_CAUSES_SHOWN} more"]
     if lines:
         raise error("\n".join(lines))

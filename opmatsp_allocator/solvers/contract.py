@@ -2,13 +2,17 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 from opmatsp_allocator.model import Routes, Weights
 
-LARGEST_EXACT = 2.0**51
+MAX_EXACT = 2.0**51
 """Below this, floats add whole numbers exactly and still hold quarters."""
+
+
+_Item = TypeVar("_Item")
 
 
 def _never() -> bool:
@@ -73,6 +77,23 @@ def is_proof(lower_bound: float, objective: float) -> bool:
     Sums of whole numbers are not rounded, so a whole objective is never let off by a whole unit.
     """
     gap = objective - lower_bound
-    if gap >= 1 and objective < LARGEST_EXACT and float(objective).is_integer():
+    if gap >= 1 and objective < MAX_EXACT and float(objective).is_integer():
         return False
     return gap <= 1e-12 * objective + 1e-9 * min(objective, 1.0)
+
+
+def nondominated(
+    items: Iterable[_Item], measures: Callable[[_Item], tuple[float, float]]
+) -> list[_Item]:
+    """The Pareto front, by rising first measure. Of equal items the first is kept.
+
+    Measures that differ only by the rounding of sums count as equal.
+    """
+    front: list[_Item] = []
+    for item in sorted(items, key=measures):
+        first, second = measures(item)
+        if not front or not is_proof(second, measures(front[-1])[1]):
+            while front and is_proof(measures(front[-1])[0], first):
+                front.pop()
+            front.append(item)
+    return front

@@ -89,12 +89,12 @@ def pareto_front(
     seconds = request.seconds_of(time_limit, iterations)
     began = start_clock(problem, "auto", seconds)
     run = replace(run, deadline=began + _SHARE_FOR_SOLVING * seconds)
-    plan = plan_of(problem, _outcome(costs_of(problem), run, "front"), aim, "auto", began)
+    plan = plan_of(problem, _outcome(costs_of(problem), run, "pareto"), aim, "auto", began)
     return plan.front or (plan,)
 
 
 def _whole_plan(costs: Costs, run: Run, routes: Routes) -> Routes:
-    routes = module_of("search.completion").completed(costs, run.weights, routes)
+    routes = module_of("search.insertion").completed(costs, run.weights, routes)
     if run.require_all_robots:
         routes = module_of("nearest").employ_all_robots(costs, routes)
     return routes

@@ -8,11 +8,17 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba import njit
 from numba.core.dispatcher import Dispatcher
+from numpy.typing import NDArray
 
 from opmatsp_allocator.dependencies import REQUIREMENTS, pip_command
 from opmatsp_allocator.model import Legs
+
+Ints = NDArray[np.int32]
+Indices = NDArray[np.intp]
+Flags = NDArray[np.bool_]
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 

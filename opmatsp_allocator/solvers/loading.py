@@ -8,10 +8,8 @@ from types import ModuleType
 from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.model import Problem, Weights, costs_of
 from opmatsp_allocator.model.recipe import uniform_problem
-from opmatsp_allocator.solvers.contract import Run
+from opmatsp_allocator.solvers.options import SOLVER_NAMES
 from opmatsp_allocator.travel import Manhattan
-
-SOLVER_NAMES = ("auto", "exact", "search", "ilp", "ga", "nearest")
 
 
 def warm_up(solver: str = "auto") -> None:
@@ -39,20 +37,14 @@ def start_clock(problem: Problem, solver: str, seconds: float) -> float:
 
 @cache
 def _warm_up(solver: str) -> None:
-    module_of(solver)
-    costs = costs_of(uniform_problem(3, 30))
-    run = Run(weights=Weights(0.0, 1.0), iterations=2000)
-    module_of("nearest").solve(costs, run)
-    module_of("bounds").quick_bound(costs, run.weights)
-    if solver in ("auto", "exact", "search"):
-        module_of("bounds").assignment_relaxation(costs, run)
-        module_of("search").solve(costs, run)
+    module = module_of(solver)
+    costs, weights = costs_of(uniform_problem(3, 30)), Weights(0.0, 1.0)
+    module_of("nearest").nearest_routes(costs)
+    module_of("bounds").quick_bound(costs, weights)
     if solver != "nearest":
-        module_of("search.completion").completed(costs, run.weights, [[], [], []])
-    if solver in ("auto", "exact"):
-        module_of("exact").warm_up()
-    if solver in ("ilp", "ga"):
-        module_of(solver).warm_up()
+        module_of("search.insertion").completed(costs, weights, [[], [], []])
+    if hasattr(module, "warm_up"):
+        module.warm_up()
 
 
 @cache

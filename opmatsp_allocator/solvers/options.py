@@ -7,6 +7,9 @@ from typing import Literal, TypeVar, get_args
 from opmatsp_allocator.dependencies import pip_command
 from opmatsp_allocator.errors import InputError, SolverError
 
+SOLVER_NAMES = ("auto", "exact", "search", "ilp", "ga", "nearest")
+"""Each is the name of a module beside this one."""
+
 IlpBackend = Literal["auto", "highs", "gurobi"]
 GaTemplate = Literal["ega", "sega", "sga", "studga", "awga", "nsga2", "nsga2_archive", "nsga3"]
 ILP_BACKENDS: tuple[IlpBackend, ...] = get_args(IlpBackend)

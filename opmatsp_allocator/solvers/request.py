@@ -16,7 +16,7 @@ WarmStart = Plan | Mapping[str, Sequence[str]]
 
 _OBJECTIVES = {"makespan": Weights(0.0, 1.0), "soc": Weights(1.0, 0.0)}
 _DEFAULT_SECONDS = 1.0
-_MOST_WORKERS = 8
+_MAX_WORKERS = 8
 
 
 def weights_of(objective: str | None, weights: Any) -> Weights:
@@ -75,7 +75,7 @@ def _workers_of(workers: int | None) -> int:
     if workers is not None:
         return _whole_number(workers, "workers", 1)
     affinity = getattr(os, "sched_getaffinity", None)
-    return min(len(affinity(0)) if affinity else os.cpu_count() or 1, _MOST_WORKERS)
+    return min(len(affinity(0)) if affinity else os.cpu_count() or 1, _MAX_WORKERS)
 
 
 def _latched(interrupt: Callable[[], bool] | None) -> Callable[[], bool]:

@@ -11,15 +11,15 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import ndimage
 
 from opmatsp_allocator.errors import InputError
-from opmatsp_allocator.travel.corners import Cells
 from opmatsp_allocator.travel.distance import Floats, PlaceError
 from opmatsp_allocator.travel.router import Router
+from opmatsp_allocator.travel.subgoal_graph import Cells
 
 Place = tuple[float, float]
 
 OCCUPIED, UNKNOWN = 100, -1
-MOST_CELLS = 64_000_000
-LONGEST_SIDE = 65_000
+MAX_CELLS = 64_000_000
+MAX_SIDE = 65_000
 
 # A region below this share of the largest is a pocket, such as the inside of a scanned shelf.
 _POCKET_SHARE = 0.1
@@ -213,9 +213,9 @@ def warm_up() -> None:
 
 def check_size(width: int, height: int) -> None:
     """Refuse a grid that is empty or beyond the limits."""
-    if not (0 < width * height <= MOST_CELLS and max(width, height) <= LONGEST_SIDE):
+    if not (0 < width * height <= MAX_CELLS and max(width, height) <= MAX_SIDE):
         raise InputError(
-            f"a map has 1 to {MOST_CELLS:,} cells and at most {LONGEST_SIDE:,} on a side, "
+            f"a map has 1 to {MAX_CELLS:,} cells and at most {MAX_SIDE:,} on a side, "
             f"not {width} x {height}"
         )
 

@@ -10,7 +10,8 @@ from contextlib import contextmanager
 import numpy as np
 from numpy.typing import NDArray
 
-from opmatsp_allocator.travel.corners import (
+from opmatsp_allocator.travel.distance import Floats
+from opmatsp_allocator.travel.subgoal_graph import (
     STRAIGHT,
     Cells,
     Lengths,
@@ -20,10 +21,9 @@ from opmatsp_allocator.travel.corners import (
     links_of,
     prepare,
 )
-from opmatsp_allocator.travel.distance import Floats
 
 _CACHE_BYTES = 256 << 20
-_MOST_KEPT = 20_000
+_MAX_KEPT = 20_000
 # Edges to relax, or links to follow, that repay the start of another thread.
 _WORK_FOR_A_THREAD = 1_000_000
 # Targets recur from window to window, while origins are often moving robots. So searches start
@@ -32,15 +32,15 @@ _TARGET_PREFERENCE = 4
 
 
 class FieldCache:
-    """For recently used cells, the distance to every corner, in a fixed amount of memory.
+    """For recently used cells, the distance to every subgoal, in a fixed amount of memory.
 
     A caller takes its slots out of the cache while it works on them, so the lock is never held
     during a search. Another thread that wants the same cell meanwhile searches again.
     """
 
-    def __init__(self, corners: int, most_bytes: int) -> None:
-        capacity = min(_MOST_KEPT, most_bytes // (8 * max(corners, 1)))
-        self.fields: Lengths = np.empty((capacity, corners), np.int64)
+    def __init__(self, subgoals: int, max_bytes: int) -> None:
+        capacity = min(_MAX_KEPT, max_bytes // (8 * max(subgoals, 1)))
+        self.fields: Lengths = np.empty((capacity, subgoals), np.int64)
         self._slot_of: OrderedDict[int, int] = OrderedDict()
         self._unused = list(range(capacity))
         self._lock = threading.Lock()
@@ -77,8 +77,8 @@ class Router:
     def __init__(
         self, free: NDArray[np.bool_], diagonals: bool, cache_bytes: int = _CACHE_BYTES
     ) -> None:
-        self._floor, self._corners, self._graph = prepare(free, diagonals)
-        self._cache = FieldCache(len(self._corners), cache_bytes)
+        self._grid, self._subgoals, self._graph = prepare(free, diagonals)
+        self._cache = FieldCache(len(self._subgoals), cache_bytes)
         self.searches = 0
         """How many searches have been made so far."""
 
@@ -112,28 +112,28 @@ class Router:
         with self._cache.borrow(source) as (slots, known):
             fields = self._cache.fields
             if slots[0] < 0:
-                fields, slots = np.empty((1, len(self._corners)), np.int64), one - 1
+                fields, slots = np.empty((1, len(self._subgoals)), np.int64), one - 1
             length = self._answer(queries, 1, fields, slots, known)[0]
-            corners = self._descend(
+            subgoals = self._descend(
                 queries.target_links, round(length * STRAIGHT), fields[slots[0]]
             )
-        return [origin, *self._corners[corners].tolist(), target]
+        return [origin, *self._subgoals[subgoals].tolist(), target]
 
     def _descend(self, links: Links, left: int, field: Lengths) -> list[int]:
-        """The corners from a cell with these links to the field's source, `left` away.
+        """The subgoals from a cell with these links to the field's source, `left` away.
 
         Where no link lies on a shortest way, the source itself is in sight.
         """
-        corners: list[int] = []
+        subgoals: list[int] = []
         row = 0
         while True:
             span = slice(links.first[row], links.first[row + 1])
-            seen = links.corner[span]
+            seen = links.subgoal[span]
             onward = seen[field[seen] + links.length[span] == left]
             if not len(onward):
-                return corners
+                return subgoals
             row = int(onward[field[onward].argmin()])
-            corners.append(row)
+            subgoals.append(row)
             links, left = self._graph, field[row]
 
     def _unknown(self, cells: Cells) -> int:
@@ -151,8 +151,8 @@ class Router:
     def _queries(
         self, sources: Cells, first: Cells, last: Cells, offset: Cells, targets: Cells
     ) -> Queries:
-        y, x = np.divmod(targets, self._floor.width)
-        return Queries(sources, first, last, offset, x, y, links_of(self._floor, targets))
+        y, x = np.divmod(targets, self._grid.width)
+        return Queries(sources, first, last, offset, x, y, links_of(self._grid, targets))
 
     def _answer(
         self, queries: Queries, size: int, fields: Lengths, slots: Cells, known: NDArray[np.bool_]
@@ -165,7 +165,7 @@ class Router:
 
         def do_share(number: int) -> None:
             share = slice(number, None, threads)
-            answer(self._floor, self._graph, queries, fields, slots, known, share, out)
+            answer(self._grid, self._graph, queries, fields, slots, known, share, out)
 
         if threads == 1:
             do_share(0)

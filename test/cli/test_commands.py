@@ -8,7 +8,6 @@ from click.testing import CliRunner
 from PIL import Image
 
 from opmatsp_allocator import SolverError, solve, solvers
-from opmatsp_allocator.cli import options
 from opmatsp_allocator.cli.main import COMMANDS, opmatsp
 from opmatsp_allocator.files import load_problem, load_stream
 from opmatsp_allocator.model.recipe import uniform_problem
@@ -163,9 +162,3 @@ def test_generate_on_a_map_uses_free_cells_and_names_the_map_from_its_own_folder
 @pytest.mark.parametrize("command", ["", *COMMANDS])
 def test_help_has_examples(run, command):
     assert f"Examples:\n    opmatsp {command}" in run(f"{command} --help")
-
-
-def test_the_choices_are_those_of_the_solvers():
-    assert options.SOLVERS == solvers.SOLVER_NAMES
-    assert options.ILP_BACKENDS == solvers.options.ILP_BACKENDS
-    assert options.GA_TEMPLATES == solvers.options.GA_TEMPLATES

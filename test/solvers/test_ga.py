@@ -14,7 +14,7 @@ from opmatsp_allocator.model.recipe import uniform_problem
 from opmatsp_allocator.solvers import ga
 from opmatsp_allocator.solvers.contract import Run
 from opmatsp_allocator.solvers.ga.evolution import configure
-from opmatsp_allocator.solvers.ga.genome import Coding
+from opmatsp_allocator.solvers.ga.genome import Encoding
 from opmatsp_allocator.solvers.nearest import nearest_routes
 from opmatsp_allocator.solvers.options import GA_TEMPLATES, GaOptions
 from test.solvers.brute_force import all_outcomes, optimum, random_problem
@@ -30,8 +30,8 @@ def solve_ga(problem, generations, settings=None, **options):
 
 
 def algorithm_for(**options):
-    coding = Coding(costs_of(uniform_problem(3, 10)), [])
-    return configure(coding, [], GaOptions(**options), Run(weights=Weights(0, 1)))
+    encoding = Encoding(costs_of(uniform_problem(3, 10)), [])
+    return configure(encoding, [], GaOptions(**options), Run(weights=Weights(0, 1)))
 
 
 @every_template
@@ -63,11 +63,13 @@ def test_every_genome_is_a_feasible_plan_with_the_fitness_that_score_gives(all_r
             continue
         costs = costs_of(problem)
         start = nearest_routes(costs, all_robots)
-        coding = Coding(costs, [route[0] for route in start] if all_robots else [])
-        assert coding.decode(coding.encode(start)) == start
-        genomes = np.array([np.hstack([*map(rng.permutation, coding.lengths)]) for _ in range(10)])
-        for genome, measured in zip(genomes, coding.measure(genomes), strict=True):
-            routes = coding.decode(genome)
+        encoding = Encoding(costs, [route[0] for route in start] if all_robots else [])
+        assert encoding.decode(encoding.encode(start)) == start
+        genomes = np.array(
+            [np.hstack([*map(rng.permutation, encoding.lengths)]) for _ in range(10)]
+        )
+        for genome, measured in zip(genomes, encoding.measure(genomes), strict=True):
+            routes = encoding.decode(genome)
             scored = score(costs, routes)
             assert measured == pytest.approx([scored.sum_of_cost, scored.makespan])
             assert all(routes) or not all_robots

@@ -7,10 +7,10 @@ import pytest
 from opmatsp_allocator import Problem, Robot, Task, solve
 from opmatsp_allocator.model import Weights, costs_of, score
 from opmatsp_allocator.model.recipe import uniform_problem
+from opmatsp_allocator.model.successors import routes_of
 from opmatsp_allocator.solvers.contract import Run
 from opmatsp_allocator.solvers.search import Search
-from opmatsp_allocator.solvers.search.chance import new_dice
-from opmatsp_allocator.solvers.search.state import routes_of
+from opmatsp_allocator.solvers.search.rng import new_rng
 from opmatsp_allocator.solvers.search.walk import HOT, Walk
 from test.solvers.brute_force import optimum, random_problem
 
@@ -40,11 +40,11 @@ def test_running_totals_stay_true_to_the_scoring_through_every_kind_of_move(seed
     costs = costs_of(random_problem(seed, most_robots=6, most_tasks=60))
     run = Run(weights=Weights(0.1, 1.0), iterations=40_000)
     search = Search(costs, run)
-    walk = Walk(search.terrain(run), new_dice(seed), search.incumbent.routes, run.weights)
+    walk = Walk(search.search_data(run), new_rng(seed), search.incumbent.routes, run.weights)
     for _ in walk.cool(run, 40_000, HOT):
-        chains = walk._chains
-        scored = score(costs, routes_of(chains.after, costs.task_count))
-        assert chains.cost == pytest.approx(scored.robot_costs)
+        plan = walk._plan
+        scored = score(costs, routes_of(plan.after, costs.task_count))
+        assert plan.cost == pytest.approx(scored.robot_costs)
     assert walk.moves == 40_000
     assert walk.best_objective == pytest.approx(
         score(costs, walk.best_routes).objective(run.weights)

@@ -1,30 +1,37 @@
-"""Gives each task a predecessor of its own at the least travel, with cycles allowed.
+"""The linear assignment of a predecessor to each task, at the least travel.
 
-The method is shortest augmenting paths, between *origins* (nodes at one place) and *pods* (tasks
-at one place), so that equal places are searched once. Each pod keeps a short list of its cheapest
-origins, and a floor under all others. Origins only get dearer, so the floor stays true, and a
-search reads all origins again only when it gets as far as the floor.
+The method is shortest augmenting paths (Jonker and Volgenant, Computing 38, 1987). It runs between
+*origins* (nodes at one place) and *pods* (tasks at one place), so that equal places are searched
+once, and it holds no matrix of all legs. Each pod lists its cheapest origins, with a lower bound on
+all others. Origins' duals only fall, so that bound stays true, and a search reads all origins again
+only when it gets as far as the bound.
+
+Invariant: at every pause, no leg is shorter than the sum of its two duals. The duals therefore
+bound the travel even if the run is stopped.
 """
 
 import math
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from opmatsp_allocator.model import Legs
-from opmatsp_allocator.solvers.bounds.blend import EPSILON
-from opmatsp_allocator.solvers.bounds.pricing import Ints, pick_least
+from opmatsp_allocator.solvers.bounds.pricing import pick_least
 from opmatsp_allocator.solvers.bounds.steps import LEGS_PER_STEP, LEGS_PER_UNIT, Steps
-from opmatsp_allocator.solvers.kernels import hot_kernel, inner, leg
+from opmatsp_allocator.solvers.bounds.surrogate import EPSILON
+from opmatsp_allocator.solvers.kernels import Ints, hot_kernel, inner, leg
 from opmatsp_allocator.travel.distance import Floats
 
 _LISTED = 16
 _SETTLED = -np.inf
 
 
-class _Market(NamedTuple):
-    """The matching so far, and its prices."""
+class _State(NamedTuple):
+    """The matching so far, and its duals."""
 
     places: Legs
     """Legs from origins to pods."""
@@ -36,15 +43,18 @@ class _Market(NamedTuple):
     """The nodes, by origin. Within an origin, those that have a successor come first."""
     first: Ints
     taken: Ints
+    """For each origin, where it begins in `members`, and how many of its nodes are matched."""
     successor: Ints
     dual: Floats
+    """For each origin."""
     listed: Ints
+    """A row for each pod: its cheapest origins."""
     listed_legs: Floats
-    floor: Floats
+    unlisted_bound: Floats
 
 
-class _Search(NamedTuple):
-    """One search for a path. Its items are the origins, and after them the pods' floors."""
+class _Dijkstra(NamedTuple):
+    """One search for a path. Its items are the origins, then each pod's unlisted ones."""
 
     distance: Floats
     frontier: Ints
@@ -65,7 +75,7 @@ _MATCHED, _OPEN, _TOUCHED, _SINK, _WORK = range(5)
 
 
 class Matching:
-    """The assignment relaxation. Its duals and its bound are valid at every pause of `solve`."""
+    """Several threads may `solve` it at once: each goes on from where the last one paused."""
 
     def __init__(self, legs: Legs, idle: Floats) -> None:
         n, nodes = len(legs.column), len(legs.row)
@@ -77,7 +87,7 @@ class Matching:
         sizes = np.bincount(self._origin_of)
         alone = (np.bincount(pod_of) == 1) & (sizes[self._origin_of[pods]] == 1)
         width = min(_LISTED, len(origins))
-        self._market = _Market(
+        self._state = _State(
             places=Legs(
                 legs.table,
                 legs.row[origins],
@@ -95,46 +105,72 @@ class Matching:
             dual=idle[origins],
             listed=np.zeros((len(pods), width), np.int32),
             listed_legs=np.full((len(pods), width), np.inf),
-            floor=np.full(len(pods), -np.inf),
+            unlisted_bound=np.full(len(pods), -np.inf),
         )
-
-    def solve(self) -> Steps[None]:
-        market = self._market
-        origins, pods = len(market.dual), len(market.floor)
-        items = origins + pods
-        search = _Search(
+        items = len(origins) + len(pods)
+        self._search = _Dijkstra(
             distance=np.full(items, np.inf),
             frontier=np.zeros(items, np.int32),
             touched=np.zeros(items, np.int32),
             via=np.zeros(items, np.int32),
-            offset=np.zeros(pods),
-            settled_at=np.zeros(origins),
-            reads=np.zeros(pods, np.int32),
-            prices=np.zeros(origins),
-            best_prices=np.zeros(market.listed.shape[1]),
+            offset=np.zeros(len(pods)),
+            settled_at=np.zeros(len(origins)),
+            reads=np.zeros(len(pods), np.int32),
+            prices=np.zeros(len(origins)),
+            best_prices=np.zeros(width),
             counts=np.zeros(5, np.int32),
         )
         # In a random order, the tasks matched so far bound the whole evenly if time runs out.
-        tasks = np.random.default_rng(0).permutation(len(market.pod_of))
-        while _match_some(market, search, tasks):
-            yield search.counts[_WORK] / LEGS_PER_UNIT
+        self._tasks = np.random.default_rng(0).permutation(n)
+        self._lock, self._next_in_line = threading.Lock(), threading.Lock()
+
+    def solve(self) -> Steps[None]:
+        while True:
+            with self._turn():
+                if not _match_some(self._state, self._search, self._tasks):
+                    return
+                work = self._search.counts[_WORK] / LEGS_PER_UNIT
+            yield work
 
     @property
     def successors(self) -> Ints:
         """Each node's task, or -1. A task may follow itself."""
-        return self._market.successor
+        return self._state.successor
 
     def duals(self) -> tuple[Floats, Floats]:
         """For nodes and for tasks. No leg is shorter than the sum of its two duals."""
-        market = self._market
-        listed = (market.listed_legs - market.dual[market.listed]).min(axis=1)
-        pods = np.maximum(np.minimum(listed, market.floor), -market.dual.max())
-        return market.dual[self._origin_of], pods[market.pod_of]
+        state = self._state
+        with self._turn():
+            listed = (state.listed_legs - state.dual[state.listed]).min(axis=1)
+            pods = np.maximum(np.minimum(listed, state.unlisted_bound), -state.dual.max())
+            return state.dual[self._origin_of], pods[state.pod_of]
 
-    def least_travel(self) -> float:
+    def travel_bound(self) -> float:
         nodes, tasks = self.duals()
         travel = math.fsum(np.concatenate([nodes, tasks]).tolist())
         return travel - EPSILON * (float(np.abs(tasks).sum()) + abs(travel))
+
+    @contextmanager
+    def _turn(self) -> Iterator[None]:
+        """With one lock alone, its holder would take it again and keep others past their limits."""
+        with self._next_in_line:
+            self._lock.acquire()
+        try:
+            yield
+        finally:
+            self._lock.release()
+
+
+class Matchings:
+    """The matchings of one run, so that its methods and threads solve each only once."""
+
+    def __init__(self) -> None:
+        self._by_idle: dict[bytes, Matching] = {}
+
+    def of(self, legs: Legs, idle: Floats) -> Matching:
+        """The legs are the problem's, whole or presolved; the length of `idle` tells which."""
+        key = idle.tobytes()
+        return self._by_idle.get(key) or self._by_idle.setdefault(key, Matching(legs, idle))
 
 
 def _groups(first: NDArray[np.number], second: NDArray[np.number]) -> tuple[NDArray[np.intp], Ints]:
@@ -144,9 +180,9 @@ def _groups(first: NDArray[np.number], second: NDArray[np.number]) -> tuple[NDAr
 
 
 @hot_kernel
-def _match_some(market: _Market, search: _Search, tasks: NDArray[np.int64]) -> bool:
+def _match_some(state: _State, search: _Dijkstra, tasks: NDArray[np.int64]) -> bool:
     """Go on matching the tasks for a while, even within a search. False once all are matched."""
-    counts, origins = search.counts, len(market.dual)
+    counts, origins = search.counts, len(state.dual)
     counts[_WORK] = 0
     while counts[_MATCHED] < len(tasks):
         if counts[_WORK] > LEGS_PER_STEP:
@@ -154,26 +190,26 @@ def _match_some(market: _Market, search: _Search, tasks: NDArray[np.int64]) -> b
         task = tasks[counts[_MATCHED]]
         if not counts[_TOUCHED]:
             counts[_SINK] = -1
-            _reach(market, search, market.pod_of[task], -1, 0.0)
+            _reach(state, search, state.pod_of[task], -1, 0.0)
         item = _pop_nearest(search)
         if item < 0:
-            _augment(market, search, task)
+            _augment(state, search, task)
             counts[_MATCHED] += 1
         elif item >= origins:
-            _read_all(market, search, item - origins)
+            _read_all(state, search, item - origins)
         else:
             distance = search.settled_at[item] = search.distance[item]
             search.distance[item] = _SETTLED
-            for slot in range(market.first[item], market.first[item + 1]):
-                pod = market.pod_of[market.successor[market.members[slot]]]
+            for slot in range(state.first[item], state.first[item + 1]):
+                pod = state.pod_of[state.successor[state.members[slot]]]
                 if not search.reads[pod]:
-                    price = leg(market.places, item, pod) - market.dual[item]
-                    _reach(market, search, pod, slot, distance - price)
+                    price = leg(state.places, item, pod) - state.dual[item]
+                    _reach(state, search, pod, slot, distance - price)
     return False
 
 
 @inner
-def _limit(search: _Search) -> float:
+def _limit(search: _Dijkstra) -> float:
     """The distance to the nearest free node so far."""
     return search.distance[search.counts[_SINK]] if search.counts[_SINK] >= 0 else np.inf
 
@@ -185,7 +221,7 @@ def _push(items: Ints, counts: Ints, which: int, item: int) -> None:
 
 
 @inner
-def _pop_nearest(search: _Search) -> int:
+def _pop_nearest(search: _Dijkstra) -> int:
     """Take the nearest item off the frontier, or give -1 if a free node is as near."""
     best, nearest = -1, _limit(search)
     for slot in range(search.counts[_OPEN]):
@@ -201,9 +237,9 @@ def _pop_nearest(search: _Search) -> int:
 
 
 @inner
-def _relax(market: _Market, search: _Search, origin: int, pod: int, distance: float) -> None:
+def _relax(state: _State, search: _Dijkstra, origin: int, pod: int, distance: float) -> None:
     if distance < search.distance[origin] and distance < _limit(search):
-        free = market.first[origin] + market.taken[origin] < market.first[origin + 1]
+        free = state.first[origin] + state.taken[origin] < state.first[origin + 1]
         if search.distance[origin] == np.inf:
             _push(search.touched, search.counts, _TOUCHED, origin)
             if not free:
@@ -214,63 +250,63 @@ def _relax(market: _Market, search: _Search, origin: int, pod: int, distance: fl
 
 
 @inner
-def _relax_listed(market: _Market, search: _Search, pod: int) -> None:
-    """Step from the pod to its listed origins, and queue its floor for the others."""
-    for slot in range(market.listed.shape[1]):
-        origin = market.listed[pod, slot]
-        price = market.listed_legs[pod, slot] - market.dual[origin]
-        _relax(market, search, origin, pod, search.offset[pod] + price)
-    item = len(market.dual) + pod
-    search.distance[item] = search.offset[pod] + market.floor[pod]
+def _relax_listed(state: _State, search: _Dijkstra, pod: int) -> None:
+    """Step from the pod to its listed origins, and queue its bound on the others."""
+    for slot in range(state.listed.shape[1]):
+        origin = state.listed[pod, slot]
+        price = state.listed_legs[pod, slot] - state.dual[origin]
+        _relax(state, search, origin, pod, search.offset[pod] + price)
+    item = len(state.dual) + pod
+    search.distance[item] = search.offset[pod] + state.unlisted_bound[pod]
     if search.distance[item] < _limit(search):
         _push(search.frontier, search.counts, _OPEN, item)
 
 
 @inner
-def _reach(market: _Market, search: _Search, pod: int, slot: int, offset: float) -> None:
-    item = len(market.dual) + pod
+def _reach(state: _State, search: _Dijkstra, pod: int, slot: int, offset: float) -> None:
+    item = len(state.dual) + pod
     _push(search.touched, search.counts, _TOUCHED, item)
     search.via[item], search.offset[pod], search.reads[pod] = slot, offset, 1
-    _relax_listed(market, search, pod)
+    _relax_listed(state, search, pod)
 
 
 @inner
-def _read_all(market: _Market, search: _Search, pod: int) -> None:
+def _read_all(state: _State, search: _Dijkstra, pod: int) -> None:
     """List the pod's cheapest origins anew; the second time in one search, step to all."""
-    prices, places, dual = search.prices, market.places, market.dual
+    prices, places, dual = search.prices, state.places, state.dual
     for origin in range(len(prices)):
         prices[origin] = leg(places, origin, pod) - dual[origin]
-    if market.barred[pod] >= 0:
-        prices[market.barred[pod]] = np.inf
+    if state.barred[pod] >= 0:
+        prices[state.barred[pod]] = np.inf
     search.counts[_WORK] += 2 * len(prices)
     search.reads[pod] += 1
     if search.reads[pod] > 2:
         for origin in range(len(prices)):
-            _relax(market, search, origin, pod, search.offset[pod] + prices[origin])
+            _relax(state, search, origin, pod, search.offset[pod] + prices[origin])
         return
-    listed, best = market.listed[pod], search.best_prices
+    listed, best = state.listed[pod], search.best_prices
     pick_least(prices, pod, listed, best)
     for slot in range(len(listed)):
         found = best[slot] < np.inf
-        market.listed_legs[pod, slot] = leg(places, listed[slot], pod) if found else np.inf
-    market.floor[pod] = best[-1] if len(listed) < len(prices) else np.inf
-    _relax_listed(market, search, pod)
+        state.listed_legs[pod, slot] = leg(places, listed[slot], pod) if found else np.inf
+    state.unlisted_bound[pod] = best[-1] if len(listed) < len(prices) else np.inf
+    _relax_listed(state, search, pod)
 
 
 @inner
-def _augment(market: _Market, search: _Search, task: int) -> None:
-    """Shift the tasks along the path found, make the settled origins dearer, and tidy up."""
-    origins, origin, limit = len(market.dual), search.counts[_SINK], _limit(search)
-    slot = market.first[origin] + market.taken[origin]
-    market.taken[origin] += 1
+def _augment(state: _State, search: _Dijkstra, task: int) -> None:
+    """Shift the tasks along the path found, update the settled origins' duals, and reset."""
+    origins, origin, limit = len(state.dual), search.counts[_SINK], _limit(search)
+    slot = state.first[origin] + state.taken[origin]
+    state.taken[origin] += 1
     while slot >= 0:
-        node = market.members[slot]
-        slot = search.via[origins + search.via[market.origin_of[node]]]
-        market.successor[node] = market.successor[market.members[slot]] if slot >= 0 else task
+        node = state.members[slot]
+        slot = search.via[origins + search.via[state.origin_of[node]]]
+        state.successor[node] = state.successor[state.members[slot]] if slot >= 0 else task
     for item in search.touched[: search.counts[_TOUCHED]]:
         if item >= origins:
             search.reads[item - origins] = 0
         elif search.distance[item] == _SETTLED:
-            market.dual[item] -= max(limit - search.settled_at[item], 0.0)
+            state.dual[item] -= max(limit - search.settled_at[item], 0.0)
         search.distance[item] = np.inf
     search.counts[_TOUCHED] = search.counts[_OPEN] = 0

@@ -1,16 +1,20 @@
-"""Turns a matching into routes, by splicing each of its cycles into a route or another cycle."""
+"""Turns an assignment into routes by patching (Karp, SIAM Journal on Computing 8, 1979).
+
+Swapping the successors of a node on a cycle and a node outside it splices the cycle into a route or
+another cycle. The cheapest such swap is made until no cycle is left. Each task has exactly one
+predecessor throughout. `idle` has shape (n + m,), and `near` has a row of nodes for each task.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from opmatsp_allocator.model import Legs, Routes
-from opmatsp_allocator.solvers.bounds.pricing import Ints
+from opmatsp_allocator.model import Legs
 from opmatsp_allocator.solvers.bounds.steps import LEGS_PER_STEP, LEGS_PER_UNIT, Steps
-from opmatsp_allocator.solvers.kernels import hot_kernel, inner, leg
+from opmatsp_allocator.solvers.kernels import Ints, hot_kernel, inner, leg
 from opmatsp_allocator.travel.distance import Floats
 
-_MOST_FULL_SCANS = 8
+_MAX_FULL_SCANS = 8
 
 
 class Network(NamedTuple):
@@ -65,25 +69,6 @@ def patched(network: Network, successors: Ints) -> Steps[Ints]:
     return draft.after
 
 
-def routes_of(successors: Ints, task_count: int) -> Routes:
-    after = successors.tolist()
-    routes: Routes = []
-    for task in after[task_count:]:
-        routes.append([])
-        while task >= 0:
-            routes[-1].append(task)
-            task = after[task]
-    return routes
-
-
-def successors_of(routes: Routes, task_count: int) -> Ints:
-    after = np.full(task_count + len(routes), -1, np.int32)
-    for robot, route in enumerate(routes):
-        if route:
-            after[[task_count + robot, *route[:-1]]] = route
-    return after
-
-
 @inner
 def link_cost(network: Network, node: int, task: int) -> float:
     """The leg from the node to the task, or the price of ending there if the task is -1."""
@@ -102,7 +87,7 @@ def link(draft: Draft, node: int, task: int) -> None:
 
 
 @hot_kernel
-def open_cycles(network: Network, draft: Draft, tasks: Ints, most_work: int) -> int:
+def open_cycles(network: Network, draft: Draft, tasks: Ints, max_work: int) -> int:
     """Splice away the cycles through the tasks. Returns how many tasks the work sufficed for."""
     after, mark, counts = draft.after, draft.mark, draft.counts
     # A walk that meets no cycle leaves a positive mark. Those nodes stay on routes for good.
@@ -111,7 +96,7 @@ def open_cycles(network: Network, draft: Draft, tasks: Ints, most_work: int) -> 
     for done in range(len(tasks)):
         start = tasks[done]
         while mark[start] != on_route:
-            if counts[WORK] > most_work:
+            if counts[WORK] > max_work:
                 return done
             node, size = start, 0
             while node >= 0 and mark[node] != on_route and (node != start or not size):
@@ -133,7 +118,7 @@ def _splice(network: Network, draft: Draft, size: int) -> None:
     best, best_task, best_node = np.inf, -1, -1
     for everywhere in range(2):
         width = len(mark) if everywhere else near.shape[1]
-        for slot in range(0, size, 1 + everywhere * (size // _MOST_FULL_SCANS)):
+        for slot in range(0, size, 1 + everywhere * (size // _MAX_FULL_SCANS)):
             task = draft.cycle[slot]
             last = draft.before[task]
             saved = leg(network.legs, last, task)

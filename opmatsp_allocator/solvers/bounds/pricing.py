@@ -3,26 +3,22 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from opmatsp_allocator.model import Legs
 from opmatsp_allocator.solvers.bounds.steps import LEGS_PER_STEP, LEGS_PER_UNIT, Steps
-from opmatsp_allocator.solvers.kernels import hot_kernel, inner, leg
+from opmatsp_allocator.solvers.kernels import Flags, Ints, hot_kernel, inner, leg
 from opmatsp_allocator.travel.distance import Floats
-
-Ints = NDArray[np.int32]
-Flags = NDArray[np.bool_]
 
 
 class Duals(NamedTuple):
-    """A leg's reduced cost is its length, less the duals of its node and its task, plus the toll
-    of each set that holds both."""
+    """A leg's reduced cost is its length, less the duals of its node and its task, plus the dual
+    of each subtour constraint whose set holds both."""
 
     nodes: Floats
     tasks: Floats
     sets: Flags
     """A row for each set, a column for each node."""
-    tolls: Floats
+    set_duals: Floats
 
     @classmethod
     def without_sets(cls, nodes: Floats, tasks: Floats) -> "Duals":
@@ -59,11 +55,11 @@ def _fill_arrivals(
         task_dual = duals.tasks[task]
         for node in range(len(reduced)):
             reduced[node] = leg(legs, node, task) - node_duals[node] - task_dual
-        for number in range(len(duals.tolls)):
-            members, toll = duals.sets[number], duals.tolls[number]
+        for number in range(len(duals.set_duals)):
+            members, set_dual = duals.sets[number], duals.set_duals[number]
             if members[task]:
                 for node in range(len(reduced)):
-                    reduced[node] += toll * members[node]
+                    reduced[node] += set_dual * members[node]
         reduced[task] = np.inf
         pick_least(reduced, task, arrivals.nodes[task], arrivals.reduced_costs[task])
 

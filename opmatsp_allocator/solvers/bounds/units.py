@@ -8,14 +8,14 @@ import numpy as np
 
 from opmatsp_allocator.model import Costs, Legs, Weights
 from opmatsp_allocator.solvers.bounds.steps import Steps
-from opmatsp_allocator.solvers.contract import LARGEST_EXACT
+from opmatsp_allocator.solvers.contract import MAX_EXACT
 from opmatsp_allocator.travel.distance import Floats
 
 _ROUNDING = 1e-15
 """The share by which a value may miss a multiple, as 0.15 misses 3 * 0.05."""
 _DRIFT = 2e-10
 """How far the rounding of coordinates may move a whole plan off a multiple."""
-_FINEST_SPLIT = 10_000
+_MAX_DENOMINATOR = 10_000
 _VALUES_AT_ONCE = 200_000
 
 
@@ -31,10 +31,10 @@ def just_below(value: float, unit: float) -> float:
 
     Yet rounded up, this meets the value closely enough to count as a proof.
     """
-    if unit and unit.is_integer() and value < LARGEST_EXACT:
+    if unit and unit.is_integer() and value < MAX_EXACT:
         return value - max(0.999 * unit - 2 * math.ulp(value), 0.5 * unit)
     rounding = 4e-13 * abs(value) + 1e-12 * min(abs(value), 1.0) + sys.float_info.min
-    if value < LARGEST_EXACT and float(value).is_integer():
+    if value < MAX_EXACT and float(value).is_integer():
         rounding = min(rounding, 0.5)
     return value - max(0.999 * unit - 2 * _slack(value, unit), rounding)
 
@@ -54,14 +54,16 @@ def common_unit(values: Floats, noise: float = 0.0) -> float:
         while unit > 1 and (rests := values % unit).any():
             unit = float(math.gcd(int(unit), int(rests.max())))
         return unit
-    finest = unit / _FINEST_SPLIT
+    finest = unit / _MAX_DENOMINATOR
     while unit >= finest:
-        simple = float(Fraction(unit).limit_denominator(_FINEST_SPLIT))
+        simple = float(Fraction(unit).limit_denominator(_MAX_DENOMINATOR))
         unit = simple if abs(simple - unit) <= noise + _ROUNDING * unit else unit
         missed = np.abs(values - np.rint(values / unit) * unit) > noise + _ROUNDING * values
         if not missed.any():
             return unit
-        split = Fraction(values[missed].min() / unit).limit_denominator(_FINEST_SPLIT).denominator
+        split = (
+            Fraction(values[missed].min() / unit).limit_denominator(_MAX_DENOMINATOR).denominator
+        )
         if split == 1:
             break
         unit /= split

@@ -5,70 +5,82 @@ from contextlib import suppress
 from dataclasses import replace
 
 from opmatsp_allocator.model import Costs, Weights
+from opmatsp_allocator.solvers.bounds.matching import Matchings
 from opmatsp_allocator.solvers.bounds.steps import OutOfReach, Steps, for_at_most, until, work_left
 from opmatsp_allocator.solvers.bounds.units import find_leg_unit
 from opmatsp_allocator.solvers.contract import Run
-from opmatsp_allocator.solvers.exact.flow.travel import Travel, are_alike, is_summed
-from opmatsp_allocator.solvers.exact.routes.listing import Charges
-from opmatsp_allocator.solvers.exact.routes.pools import Pools
-from opmatsp_allocator.solvers.exact.routes.standing import Standing
-from opmatsp_allocator.solvers.exact.routes.subsets import Subsets, are_few
-from opmatsp_allocator.solvers.exact.routes.weighing import Chooser, settle
+from opmatsp_allocator.solvers.exact.flow.min_travel import (
+    MinTravel,
+    is_homogeneous,
+    is_sum_of_cost,
+)
+from opmatsp_allocator.solvers.exact.routes.epsilon_constraint import RouteOptimiser, optimise
+from opmatsp_allocator.solvers.exact.routes.objective_bounds import ObjectiveBounds
+from opmatsp_allocator.solvers.exact.routes.route_enumeration import ReducedCosts
+from opmatsp_allocator.solvers.exact.routes.route_pool import PoolOptimiser
+from opmatsp_allocator.solvers.exact.routes.subset_dp import SubsetDp, fits_subset_dp
 from opmatsp_allocator.solvers.incumbent import Incumbent
 
-_MOST_NODES_TO_LIST = 400
-_MOST_SETS = 1e6
-_SETS_A_UNIT_OF_WORK = 1.0
-_MOST_TASKS_TO_BREAK_TIES = 60
+_MAX_NODES_TO_ENUMERATE = 400
+_MAX_SETS = 1e6
+_SETS_PER_UNIT_OF_WORK = 1.0
+_MAX_TASKS_TO_BREAK_TIES = 60
 _SHARE_FOR_CUTS = 0.08
-_CUTTING_A_TASK = 200
+_CUTTING_PER_TASK = 200
 
 
-def improvement(costs: Costs, run: Run, incumbent: Incumbent, stream: int = 0) -> Steps[None]:
+def improvement(
+    costs: Costs, run: Run, incumbent: Incumbent, matchings: Matchings, stream: int = 0
+) -> Steps[None]:
     """All that is worth trying, from the most useful on."""
-    travel, few = Travel(costs, run, incumbent), are_few(costs)
-    if stream and (few or not is_summed(costs, run) or not are_alike(costs)):
+    travel, few = MinTravel(costs, run, incumbent, matchings), fits_subset_dp(costs)
+    if stream and (few or not is_sum_of_cost(costs, run) or not is_homogeneous(costs)):
         return
     if not few:
-        first = travel.minimise(stream) if is_summed(costs, run) else _bound(costs, run, travel)
+        first = (
+            travel.minimise(stream) if is_sum_of_cost(costs, run) else _bound(costs, run, travel)
+        )
         with suppress(OutOfReach):
             yield from until(lambda: incumbent.proved, first)
         tied = not run.weights.sum_of_cost and costs.robot_count > 1
-        has_ties = tied and costs.task_count <= _MOST_TASKS_TO_BREAK_TIES
-        if not can_list(costs, run) or (incumbent.proved and not has_ties):
+        has_ties = tied and costs.task_count <= _MAX_TASKS_TO_BREAK_TIES
+        if not can_enumerate(costs, run) or (incumbent.proved and not has_ties):
             return
-    standing = Standing(costs, run.weights, incumbent, (yield from find_leg_unit(costs.legs)))
+    bounds = ObjectiveBounds(costs, run.weights, incumbent, (yield from find_leg_unit(costs.legs)))
     if not run.weights.sum_of_cost:
-        standing.raise_bounds(makespan=incumbent.lower_bound / run.weights.makespan * (1 - 1e-15))
-    yield from settle((yield from make_chooser(costs, run, standing)), standing)
+        bounds.raise_bounds(makespan=incumbent.lower_bound / run.weights.makespan * (1 - 1e-15))
+    yield from optimise((yield from make_optimiser(costs, run, bounds, matchings)), bounds)
 
 
-def can_list(costs: Costs, run: Run) -> bool:
-    """Whether listing routes stands a chance, going by the sets of a robot's share of tasks."""
+def can_enumerate(costs: Costs, run: Run) -> bool:
+    """Whether enumeration stands a chance, going by the sets of a robot's share of tasks."""
     n, m = costs.task_count, costs.robot_count
-    if n + m > _MOST_NODES_TO_LIST:
+    if n + m > _MAX_NODES_TO_ENUMERATE:
         return False
-    return math.comb(n, -(-n // m)) <= min(_MOST_SETS, _SETS_A_UNIT_OF_WORK * work_left(run))
+    return math.comb(n, -(-n // m)) <= min(_MAX_SETS, _SETS_PER_UNIT_OF_WORK * work_left(run))
 
 
-def make_chooser(costs: Costs, run: Run, standing: Standing) -> Steps[Chooser]:
-    if are_few(costs):
-        return Subsets(costs, run.require_all_robots)
+def make_optimiser(
+    costs: Costs, run: Run, bounds: ObjectiveBounds, matchings: Matchings
+) -> Steps[RouteOptimiser]:
+    if fits_subset_dp(costs):
+        return SubsetDp(costs, run.require_all_robots)
     by_sum = Weights(1.0, 0.0)
-    incumbent = Incumbent(costs, by_sum, standing.incumbent.routes)
-    travel = Travel(costs, replace(run, weights=by_sum), incumbent)
-    charges = Charges(*(yield from travel.charges()))
-    standing.offer(incumbent.routes)
-    standing.raise_bounds(
-        total=charges.floor, makespan=charges.floor / costs.robot_count * (1 - 1e-15)
+    incumbent = Incumbent(costs, by_sum, bounds.incumbent.routes)
+    travel = MinTravel(costs, replace(run, weights=by_sum), incumbent, matchings)
+    reduced_costs = ReducedCosts(*(yield from travel.reduced_costs()))
+    bounds.offer(incumbent.routes)
+    bounds.raise_bounds(
+        total=reduced_costs.lp_bound,
+        makespan=reduced_costs.lp_bound / costs.robot_count * (1 - 1e-15),
     )
-    return Pools(costs, charges, standing.unit, run.require_all_robots)
+    return PoolOptimiser(costs, reduced_costs, bounds.unit, run.require_all_robots)
 
 
-def _bound(costs: Costs, run: Run, travel: Travel) -> Steps[None]:
+def _bound(costs: Costs, run: Run, travel: MinTravel) -> Steps[None]:
     """Cuts raise a makespan's bound only a little, so they get only a little of the time."""
     yield from travel.match()
     work = _SHARE_FOR_CUTS * work_left(run)
-    if work >= _CUTTING_A_TASK * costs.task_count:
+    if work >= _CUTTING_PER_TASK * costs.task_count:
         yield from travel.patch()
         yield from for_at_most(work, travel.relax())

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from opmatsp_allocator.solvers.contract import Run
-from opmatsp_allocator.solvers.ga.genome import Coding, Genes
+from opmatsp_allocator.solvers.ga.genome import Encoding, Genes
 from opmatsp_allocator.solvers.options import GaOptions, GaTemplate, missing_extra
 from opmatsp_allocator.travel.distance import Floats
 
@@ -43,7 +43,7 @@ TEMPLATES: dict[GaTemplate, Template] = {
 }
 
 
-def evolve(coding: Coding, seeds: list[Genes], options: GaOptions, run: Run) -> list[Genes]:
+def evolve(encoding: Encoding, seeds: list[Genes], options: GaOptions, run: Run) -> list[Genes]:
     """The best genome, or those of the front, of each population; none if there is no time.
 
     For a number of generations there is one population, as in the paper. Given only a time limit,
@@ -52,31 +52,31 @@ def evolve(coding: Coding, seeds: list[Genes], options: GaOptions, run: Run) -> 
     survivors: list[Genes] = []
     with _seeded(run.seed):
         while not run.should_stop():
-            referee = _Referee(run, _PATIENCE_PER_GENE * sum(coding.lengths))
-            algorithm = configure(coding, [] if survivors else seeds, options, run)
-            algorithm.outFunc = referee
+            stopping = _StoppingRule(run, _PATIENCE_PER_GENE * sum(encoding.lengths))
+            algorithm = configure(encoding, [] if survivors else seeds, options, run)
+            algorithm.outFunc = stopping
             survivors.extend(algorithm.run()[0].Phen.astype(np.int64))
-            if not referee.stalled:
+            if not stopping.stalled:
                 break
     return survivors
 
 
-def configure(coding: Coding, seeds: list[Genes], options: GaOptions, run: Run) -> Any:
+def configure(encoding: Encoding, seeds: list[Genes], options: GaOptions, run: Run) -> Any:
     """The template, set up to run in silence."""
     template = TEMPLATES[options.template]
     weights = np.array(run.weights) / max(run.weights) + _TIE_WEIGHT
 
     def evaluate(genomes: Floats) -> Floats:
-        measures = coding.measure(np.ascontiguousarray(genomes, np.int64))
+        measures = encoding.measure(np.ascontiguousarray(genomes, np.int64))
         return measures if template.multi_objective else measures @ weights[:, None]
 
-    aims, size = 2 if template.multi_objective else 1, sum(coding.lengths)
-    tops = np.repeat(coding.lengths, coding.lengths) - 1
+    aims, size = 2 if template.multi_objective else 1, sum(encoding.lengths)
+    tops = np.repeat(encoding.lengths, encoding.lengths) - 1
     algorithm = template.algorithm(
         geatpy.Problem(
             "OP-MATSP", aims, [1] * aims, size, [1] * size, [0] * size, tops, evalVars=evaluate
         ),
-        _FirstGeneration(coding, seeds, int(options.population)),
+        _FirstGeneration(encoding, seeds, int(options.population)),
         MAXGEN=_generations(run),
         logTras=0,
         verbose=False,
@@ -93,20 +93,20 @@ def configure(coding: Coding, seeds: list[Genes], options: GaOptions, run: Run) 
 class _FirstGeneration(geatpy.PsyPopulation):
     """The seeds, and random plans. geatpy's own way to seed leaves them out of awGA's front."""
 
-    def __init__(self, coding: Coding, seeds: list[Genes], size: int) -> None:
+    def __init__(self, encoding: Encoding, seeds: list[Genes], size: int) -> None:
         fields = [
             geatpy.crtfld("P", np.ones(length), np.tile([[0], [length - 1]], length))
-            for length in coding.lengths
+            for length in encoding.lengths
         ]
         super().__init__(["P", "P"], fields, size)
-        self._coding, self._seeds = coding, seeds
+        self._encoding, self._seeds = encoding, seeds
 
     def initChrom(self, NIND: int | None = None) -> None:
         self.sizes: int = NIND or self.sizes
-        random = self._coding.random_genomes(self.sizes - len(self._seeds))
+        random = self._encoding.random_genomes(self.sizes - len(self._seeds))
         genomes = np.vstack([*self._seeds, random]).astype(np.int32)
-        self.Chroms = [part.copy() for part in np.hsplit(genomes, [self._coding.lengths[0]])]
-        self.Linds = list(self._coding.lengths)
+        self.Chroms = [part.copy() for part in np.hsplit(genomes, [self._encoding.lengths[0]])]
+        self.Linds = list(self._encoding.lengths)
         self.FitnV = np.ones((self.sizes, 1))
 
 
@@ -116,7 +116,7 @@ def _generations(run: Run) -> float:
     return PAPER_GENERATIONS if math.isinf(run.deadline) else math.inf
 
 
-class _Referee:
+class _StoppingRule:
     """Called after each generation; ends a population that is out of time or has stalled."""
 
     def __init__(self, run: Run, patience: int) -> None:

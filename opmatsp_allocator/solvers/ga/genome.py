@@ -21,7 +21,7 @@ from opmatsp_allocator.travel.distance import Floats
 Genes = NDArray[np.int64]
 
 
-class Coding:
+class Encoding:
     """Translates between plans and genomes: rows of the sequences followed by the takers."""
 
     def __init__(self, costs: Costs, reserved: list[int]) -> None:

@@ -1,4 +1,8 @@
-"""The paper's integer programme with a robot index, on Gurobi or HiGHS."""
+"""The paper's integer programme with a robot index, on Gurobi or HiGHS.
+
+The paper is Gao, Li, Xu and Lv, Applied Sciences 12, 4843, 2022. `model` has the matrices, `cuts`
+the subtour constraints, and `attempt` the rules by which a back end's result counts as a proof.
+"""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -14,18 +18,18 @@ from opmatsp_allocator.solvers.incumbent import Incumbent
 from opmatsp_allocator.solvers.options import IlpBackend, IlpOptions, options_or_default
 from opmatsp_allocator.solvers.search import Search
 
-MOST_VARIABLES = 1_000_000
-_STARTING_MOVES_A_TASK = 1000
+MAX_VARIABLES = 1_000_000
+_STARTING_MOVES_PER_TASK = 1000
 _STARTING_SHARE = 0.2
 
 
 def solve(costs: Costs, run: Run) -> Outcome:
     variables = variable_count(costs)
     backend = choose_backend(options_or_default(run.options, IlpOptions).backend, variables)
-    if variables > MOST_VARIABLES:
+    if variables > MAX_VARIABLES:
         raise SolverError(
             f"the ilp model of this problem has {variables:,} variables, and the limit is "
-            f'{MOST_VARIABLES:,}: use the solver "auto"'
+            f'{MAX_VARIABLES:,}: use the solver "auto"'
         )
     best = _starting_plan(costs, run)
     prove(costs, run, best, backend)
@@ -57,7 +61,7 @@ def choose_backend(name: IlpBackend, variables: int) -> Backend:
 def _starting_plan(costs: Costs, run: Run) -> Incumbent:
     """A short search. The better the plan to beat, the fewer arcs and nodes the model needs."""
     short = replace(
-        run.share(_STARTING_SHARE), iterations=_STARTING_MOVES_A_TASK * costs.task_count
+        run.share(_STARTING_SHARE), iterations=_STARTING_MOVES_PER_TASK * costs.task_count
     )
     search = Search(costs, short)
     search.improve(short)

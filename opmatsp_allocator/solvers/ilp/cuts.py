@@ -18,7 +18,7 @@ from opmatsp_allocator.solvers.ilp.model import Columns, Model
 from opmatsp_allocator.travel.distance import Floats
 
 _FLOW_SCALE = 100_000  # SciPy's flows are whole numbers.
-_LEAST_VIOLATION = 0.02
+_MIN_VIOLATION = 0.02
 
 
 class Cut(NamedTuple):
@@ -75,10 +75,10 @@ def violated_cuts(model: Model, values: Floats, stop: Callable[[], bool]) -> lis
         graph = csr_matrix((capacities, ends), shape=(n + 1, n + 1))
         shares = np.where(model.y[robot] >= 0, values[model.y[robot]], 0.0)
         for anchor in np.argsort(-shares, kind="stable").tolist():
-            if shares[anchor] < _LEAST_VIOLATION or stop():
+            if shares[anchor] < _MIN_VIOLATION or stop():
                 continue
             flow = maximum_flow(graph, anchor, n)
-            if flow.flow_value / _FLOW_SCALE < shares[anchor] - _LEAST_VIOLATION:
+            if flow.flow_value / _FLOW_SCALE < shares[anchor] - _MIN_VIOLATION:
                 tasks = breadth_first_order(graph - flow.flow > 0, anchor, True, False)
                 found.setdefault(tuple(sorted(tasks.tolist())), anchor)
                 shares[tasks] = 0.0

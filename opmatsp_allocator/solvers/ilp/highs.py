@@ -10,8 +10,8 @@ from opmatsp_allocator.solvers.ilp.attempt import Attempt
 from opmatsp_allocator.solvers.ilp.cuts import Cut, violated_cuts
 from opmatsp_allocator.solvers.ilp.model import Model
 
-_MOST_ROOT_ROUNDS = 50
-_LARGEST_OPTION = 2**31 - 1
+_MAX_ROOT_ROUNDS = 50
+_MAX_OPTION = 2**31 - 1
 _LIMITS = (Status.kTimeLimit, Status.kInterrupt, Status.kSolutionLimit)
 _OPTIONS: dict[str, float] = {
     "output_flag": False,
@@ -26,7 +26,7 @@ _OPTIONS: dict[str, float] = {
 
 def solve(attempt: Attempt) -> None:
     highs = _loaded(attempt.model)
-    highs.setOptionValue("random_seed", attempt.run.seed % _LARGEST_OPTION)
+    highs.setOptionValue("random_seed", attempt.run.seed % _MAX_OPTION)
     _cut_at_root(highs, attempt)
     binaries = np.arange(attempt.model.size - 1, dtype=np.int32)
     highs.changeColsIntegrality(len(binaries), binaries, np.ones(len(binaries), np.uint8))
@@ -72,7 +72,7 @@ def _cut_at_root(highs: highspy.Highs, attempt: Attempt) -> None:
         event.interrupt(attempt.is_stopped())
 
     highs.cbSimplexInterrupt.subscribe(poll)
-    for _ in range(_MOST_ROOT_ROUNDS):
+    for _ in range(_MAX_ROOT_ROUNDS):
         _run(highs, attempt)
         if highs.getModelStatus() != Status.kOptimal:
             break
@@ -99,7 +99,7 @@ def _branch(highs: highspy.Highs, attempt: Attempt) -> list[Cut]:
     highs.clearSolver()
     highs.setOptionValue("objective_bound", attempt.cutoff)
     highs.setOptionValue("mip_abs_gap", attempt.closing_gap)
-    highs.setOptionValue("mip_max_nodes", int(min(attempt.budget.nodes, _LARGEST_OPTION)))
+    highs.setOptionValue("mip_max_nodes", int(min(attempt.budget.nodes, _MAX_OPTION)))
     highs.cbMipSolution.subscribe(review)
     highs.cbMipInterrupt.subscribe(poll)
     _run(highs, attempt)

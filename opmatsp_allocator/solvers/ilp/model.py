@@ -125,7 +125,7 @@ class Model:
         ]
 
     def _makespan_rows(self, ready: Floats, least: Floats, z_unit: float) -> Rows:
-        """A task's least time is charged to y, which shows the back end a knapsack to cut."""
+        """A task's least time is counted on y, which shows the back end a knapsack to cut."""
         m = self.robot_count
         return self._block(
             m,

@@ -1,22 +1,28 @@
-"""The inner loop: a stretch of the cooling schedule, keeping the best plan met."""
+"""Simulated annealing's inner loop (Kirkpatrick, Gelatt and Vecchi, Science 220, 1983).
+
+Each move is given a *tolerance* of -temperature * log(u), for a uniform u, and is accepted if it
+raises the energy by less. That is the Metropolis rule, drawn first so that a move can give up
+early. The plan is whole and feasible after every move. The best one is kept by the true
+objective, never by the energy.
+"""
 
 import math
 from typing import NamedTuple
 
-from opmatsp_allocator.solvers.kernels import hot_kernel, inner
-from opmatsp_allocator.solvers.search.chance import Dice, below, fraction
+from opmatsp_allocator.solvers.kernels import Ints, hot_kernel, inner
 from opmatsp_allocator.solvers.search.energy import Prices, level_for
-from opmatsp_allocator.solvers.search.exchange import cross, shift
-from opmatsp_allocator.solvers.search.neighbours import Ints, Neighbours
-from opmatsp_allocator.solvers.search.rebuild import Scratch, rebuild
-from opmatsp_allocator.solvers.search.state import Chains, Floor
+from opmatsp_allocator.solvers.search.exchange import cross_exchange, or_3opt
+from opmatsp_allocator.solvers.search.linked_plan import LinkedPlan, ProblemData
+from opmatsp_allocator.solvers.search.neighbours import Neighbours
+from opmatsp_allocator.solvers.search.rng import Rng, randrange, uniform
+from opmatsp_allocator.solvers.search.ruin_recreate import Scratch, ruin_recreate
 from opmatsp_allocator.travel.distance import Floats
 
-_REBUILD_CHANCE = 0.2
-_SHIFT_CHANCE = 0.1
+_RUIN_PROBABILITY = 0.2
+_OR_3OPT_PROBABILITY = 0.1
 
 
-class Cooling(NamedTuple):
+class Schedule(NamedTuple):
     """Each pair is a setting's value at the start and at the end; it moves geometrically."""
 
     temperature: tuple[float, float]
@@ -24,18 +30,18 @@ class Cooling(NamedTuple):
     """The routes' mean excess over the level."""
     balance: tuple[float, float]
     """The share of a route's marginal price that comes from its excess, on average."""
-    worth: Floats
+    robot_weights: Floats
     cap: float
     """If finite, the level stays here and `balance` is the price of each unit above it."""
     focus: float
     """The share of moves that start in the longest route."""
 
 
-class Record(NamedTuple):
+class BestPlan(NamedTuple):
     """The best plan that a walk has met."""
 
-    links: Ints
-    figures: Floats
+    successors: Ints
+    measures: Floats
     """Its sum-of-cost and makespan."""
     sum_weight: float
     makespan_weight: float
@@ -43,38 +49,38 @@ class Record(NamedTuple):
 
 @hot_kernel
 def anneal(
-    floor: Floor,
+    data: ProblemData,
     near: Neighbours,
-    chains: Chains,
+    plan: LinkedPlan,
     scratch: Scratch,
-    dice: Dice,
-    record: Record,
-    cooling: Cooling,
+    rng: Rng,
+    best: BestPlan,
+    schedule: Schedule,
     progress: tuple[float, float],
     moves: int,
 ) -> None:
     """Make the moves while the schedule goes from one point of progress, 0 to 1, to the other."""
-    step = 32 + 4 * len(chains.cost)
+    step = 32 + 4 * len(plan.cost)
     for done in range(0, moves, step):
         now = progress[0] + (progress[1] - progress[0]) * done / moves
-        prices = _prices(cooling, chains.cost, now)
-        temperature = _between(cooling.temperature, now)
-        longest = _longest(chains.cost)
+        prices = _prices(schedule, plan.cost, now)
+        temperature = _between(schedule.temperature, now)
+        longest = _longest(plan.cost)
         for _ in range(min(step, moves - done)):
-            tolerance = -temperature * math.log(fraction(dice))
-            origin = below(dice, len(chains.after))
-            if fraction(dice) < cooling.focus:
-                origin = _node_of(floor, chains, dice, longest)
-            kind = fraction(dice)
-            if kind < _REBUILD_CHANCE:
-                changed = rebuild(floor, near, chains, prices, scratch, dice, origin, tolerance)
-            elif kind < _REBUILD_CHANCE + _SHIFT_CHANCE:
-                changed = shift(floor, near, chains, prices, scratch, dice, origin, tolerance)
+            tolerance = -temperature * math.log(uniform(rng))
+            origin = randrange(rng, len(plan.after))
+            if uniform(rng) < schedule.focus:
+                origin = _node_of(data, plan, rng, longest)
+            kind = uniform(rng)
+            if kind < _RUIN_PROBABILITY:
+                changed = ruin_recreate(data, near, plan, prices, scratch, rng, origin, tolerance)
+            elif kind < _RUIN_PROBABILITY + _OR_3OPT_PROBABILITY:
+                changed = or_3opt(data, near, plan, prices, scratch, rng, origin, tolerance)
             else:
-                changed = cross(floor, near, chains, prices, scratch, dice, origin, tolerance)
+                changed = cross_exchange(data, near, plan, prices, scratch, rng, origin, tolerance)
             if changed:
-                longest = _longest_now(chains.cost, longest, scratch.touched[:changed])
-                _note(chains, record, chains.cost[longest], cooling.cap)
+                longest = _longest_now(plan.cost, longest, scratch.touched[:changed])
+                _keep_if_best(plan, best, plan.cost[longest], schedule.cap)
 
 
 @inner
@@ -83,19 +89,19 @@ def _between(ends: tuple[float, float], progress: float) -> float:
 
 
 @inner
-def _prices(cooling: Cooling, route_costs: Floats, progress: float) -> Prices:
-    balance, softness = _between(cooling.balance, progress), _between(cooling.softness, progress)
-    if cooling.cap < math.inf:
-        return Prices(1.0, cooling.worth, cooling.cap, balance, 0.0)
+def _prices(schedule: Schedule, route_costs: Floats, progress: float) -> Prices:
+    balance, softness = _between(schedule.balance, progress), _between(schedule.softness, progress)
+    if schedule.cap < math.inf:
+        return Prices(1.0, schedule.robot_weights, schedule.cap, balance, 0.0)
     level = level_for(route_costs, softness)
-    return Prices(1.0 - balance, cooling.worth, level, 0.0, balance / (2.0 * softness))
+    return Prices(1.0 - balance, schedule.robot_weights, level, 0.0, balance / (2.0 * softness))
 
 
 @inner
-def _node_of(floor: Floor, chains: Chains, dice: Dice, robot: int) -> int:
-    node = len(floor.carry) + robot
-    for _ in range(below(dice, chains.place[chains.last[robot]] + 1)):
-        node = chains.after[node]
+def _node_of(data: ProblemData, plan: LinkedPlan, rng: Rng, robot: int) -> int:
+    node = len(data.carry) + robot
+    for _ in range(randrange(rng, plan.place[plan.last[robot]] + 1)):
+        node = plan.after[node]
     return node
 
 
@@ -120,15 +126,15 @@ def _longest_now(route_costs: Floats, longest: int, changed: Ints) -> int:
 
 
 @inner
-def _note(chains: Chains, record: Record, makespan: float, cap: float) -> None:
-    if makespan > cap or (record.sum_weight == 0 and makespan > record.figures[1]):
+def _keep_if_best(plan: LinkedPlan, best: BestPlan, makespan: float, cap: float) -> None:
+    if makespan > cap or (best.sum_weight == 0 and makespan > best.measures[1]):
         return
     total = 0.0
-    for cost in chains.cost:
+    for cost in plan.cost:
         total += cost
-    more_total, more_makespan = total - record.figures[0], makespan - record.figures[1]
-    change = record.sum_weight * more_total + record.makespan_weight * more_makespan
+    more_total, more_makespan = total - best.measures[0], makespan - best.measures[1]
+    change = best.sum_weight * more_total + best.makespan_weight * more_makespan
     if change < 0 or (change == 0 and more_total + more_makespan < 0):
-        record.figures[0], record.figures[1] = total, makespan
-        for node in range(len(chains.after)):
-            record.links[node] = chains.after[node]
+        best.measures[0], best.measures[1] = total, makespan
+        for node in range(len(plan.after)):
+            best.successors[node] = plan.after[node]

@@ -1,29 +1,25 @@
-"""The cooling schedule for an aim. All its settings are multiples of a typical leg's cost."""
+"""The cooling schedule for given weights. Its temperatures are multiples of a typical leg."""
 
 import math
 
 import numpy as np
 
 from opmatsp_allocator.model import Costs, Routes, Weights
-from opmatsp_allocator.solvers.search.anneal import Cooling
-from opmatsp_allocator.solvers.search.neighbours import Duals
-from opmatsp_allocator.solvers.search.state import NONE, links_of
+from opmatsp_allocator.model.successors import successors_of
+from opmatsp_allocator.solvers.bounds.pricing import Duals
+from opmatsp_allocator.solvers.search.anneal import Schedule
+from opmatsp_allocator.solvers.search.energy import makespan_share
+from opmatsp_allocator.solvers.search.linked_plan import NONE
 from opmatsp_allocator.travel.distance import Floats
 
 _TEMPERATURE_FOR_MAKESPAN = (0.8, 0.11)
 _TEMPERATURE_FOR_SUM = (0.3, 0.03)
 _SOFTNESS = (30.0, 0.05)
 # Slack in one route is time that another could use, so the sum keeps a say even for the makespan.
-_MOST_BALANCE = (0.35, 0.7)
+_MAX_BALANCE = (0.35, 0.7)
 _PRICE_ABOVE_CAP = (0.2, 20.0)
 _FOCUS = 0.15
 _OUTLIER = 30.0
-
-
-def makespan_share(costs: Costs, weights: Weights) -> float:
-    """How much of the price of an average route's next second is owed to the makespan."""
-    spread = weights.makespan / costs.robot_count
-    return spread / (weights.sum_of_cost + spread) if costs.robot_count > 1 else 0.0
 
 
 def typical_leg(costs: Costs, routes: Routes, duals: Duals | None) -> float:
@@ -31,13 +27,13 @@ def typical_leg(costs: Costs, routes: Routes, duals: Duals | None) -> float:
 
     Where most of a leg cannot be avoided, as from a station on the wall, its reduced cost counts.
     """
-    links = links_of(routes, costs.task_count)
-    nodes = np.flatnonzero(links != NONE)
-    tasks = links[nodes]
+    successors = successors_of(routes, costs.task_count)
+    nodes = np.flatnonzero(successors != NONE)
+    tasks = successors[nodes]
     legs = costs.legs.between(nodes, tasks)
     length = _trimmed_mean(legs) or 0.01 * _trimmed_mean(costs.carry + costs.handling) or 1.0
     if duals is not None:
-        avoidable = _trimmed_mean(np.maximum(legs - duals[0][nodes] - duals[1][tasks], 0.0))
+        avoidable = _trimmed_mean(np.maximum(legs - duals.nodes[nodes] - duals.tasks[tasks], 0.0))
         length = min(length, max(2.0 * avoidable, 0.2 * length))
     return length * float(np.median(costs.pace))
 
@@ -50,7 +46,7 @@ def _trimmed_mean(lengths: Floats) -> float:
     return float(np.minimum(lengths, _OUTLIER * positive[2 * len(positive) // 5]).mean())
 
 
-def cooling_for(costs: Costs, weights: Weights, cap: float, scale: float) -> Cooling:
+def schedule_for(costs: Costs, weights: Weights, cap: float, scale: float) -> Schedule:
     share = makespan_share(costs, weights) if cap == math.inf else 0.0
     hot, cold = (
         scale * (share * for_makespan + (1.0 - share) * for_sum)
@@ -58,13 +54,13 @@ def cooling_for(costs: Costs, weights: Weights, cap: float, scale: float) -> Coo
             _TEMPERATURE_FOR_MAKESPAN, _TEMPERATURE_FOR_SUM, strict=True
         )
     )
-    balance = (min(share, _MOST_BALANCE[0]), min(share, _MOST_BALANCE[1]))
+    balance = (min(share, _MAX_BALANCE[0]), min(share, _MAX_BALANCE[1]))
     speeds = 1.0 / costs.pace
-    return Cooling(
+    return Schedule(
         temperature=(hot, cold),
         softness=(scale * _SOFTNESS[0], scale * _SOFTNESS[1]),
         balance=balance if cap == math.inf else _PRICE_ABOVE_CAP,
-        worth=1.0 - share + share * speeds / speeds.mean(),
+        robot_weights=1.0 - share + share * speeds / speeds.mean(),
         # Kernels add up a route in another order than the scoring does.
         cap=cap * (1.0 + 1e-13),
         focus=_FOCUS * share if cap == math.inf else _FOCUS,

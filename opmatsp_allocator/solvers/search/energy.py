@@ -7,28 +7,35 @@ level. As the level closes in on the longest route, this turns into the true obj
 
 from typing import NamedTuple
 
+from opmatsp_allocator.model import Costs, Weights
 from opmatsp_allocator.solvers.kernels import inner
 from opmatsp_allocator.travel.distance import Floats
 
 
 class Prices(NamedTuple):
     base: float
-    worth: Floats
+    robot_weights: Floats
     """For each robot, a factor on `base`: a fast robot's second does more of the fleet's work."""
     level: float
     linear: float
     quadratic: float
 
 
+def makespan_share(costs: Costs, weights: Weights) -> float:
+    """How much of the price of an average route's next second is owed to the makespan."""
+    spread = weights.makespan / costs.robot_count
+    return spread / (weights.sum_of_cost + spread) if costs.robot_count > 1 else 0.0
+
+
 @inner
 def energy(prices: Prices, robot: int, cost: float) -> float:
     excess = max(cost - prices.level, 0.0)
-    plain = prices.base * prices.worth[robot] * cost
+    plain = prices.base * prices.robot_weights[robot] * cost
     return plain + excess * (prices.linear + prices.quadratic * excess)
 
 
 @inner
-def rise(prices: Prices, robot: int, cost: float, added: float) -> float:
+def energy_delta(prices: Prices, robot: int, cost: float, added: float) -> float:
     return energy(prices, robot, cost + added) - energy(prices, robot, cost)
 
 

@@ -1,18 +1,18 @@
-"""For each node the tasks worth driving to next, and for each task the nodes worth coming from."""
+"""Granular neighbourhoods (Toth and Vigo, INFORMS Journal on Computing 15, 2003).
+
+Moves start from short lists: for each node the tasks worth driving to next (`after`, with n + m
+rows), and for each task the nodes worth coming from (`before`, with n rows).
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from opmatsp_allocator.model import Costs, Legs
-from opmatsp_allocator.solvers.kernels import hot_kernel, inner, leg
+from opmatsp_allocator.solvers.bounds.pricing import Duals
+from opmatsp_allocator.solvers.kernels import Ints, hot_kernel, inner, leg
 from opmatsp_allocator.travel.distance import Floats
-
-Ints = NDArray[np.int32]
-Duals = tuple[Floats, Floats]
-"""The assignment relaxation's prices of nodes, and of tasks."""
 
 LIST_LENGTH = 24
 _LEGS_PER_CALL = 1_000_000
@@ -26,9 +26,7 @@ class Neighbours(NamedTuple):
 
 
 def find_neighbours(
-    costs: Costs,
-    should_stop: Callable[[], bool],
-    duals: Duals | None,
+    costs: Costs, should_stop: Callable[[], bool], duals: Duals | None
 ) -> Neighbours | None:
     """Rank legs by length, less the duals of their node and task if given. None if stopped.
 
@@ -36,7 +34,7 @@ def find_neighbours(
     list the same few pods.
     """
     n, nodes = costs.task_count, costs.task_count + costs.robot_count
-    node_duals, task_duals = duals or (np.zeros(nodes), np.zeros(n))
+    node_duals, task_duals = duals[:2] if duals else (np.zeros(nodes), np.zeros(n))
     width = min(LIST_LENGTH, nodes)
     found = Neighbours(np.full((nodes, width), -1, np.int32), np.full((n, width), -1, np.int32))
     keys = np.full((nodes, width), np.inf), np.full((n, width), np.inf)

@@ -7,18 +7,19 @@ from collections.abc import Iterator
 import numpy as np
 
 from opmatsp_allocator.model import Routes, Weights
+from opmatsp_allocator.model.successors import routes_of, successors_of
 from opmatsp_allocator.solvers.contract import Run
-from opmatsp_allocator.solvers.search.anneal import Record, anneal
-from opmatsp_allocator.solvers.search.chance import Dice
-from opmatsp_allocator.solvers.search.cooling import cooling_for
-from opmatsp_allocator.solvers.search.rebuild import new_scratch
-from opmatsp_allocator.solvers.search.state import chains_of, links_of, routes_of
-from opmatsp_allocator.solvers.search.terrain import Terrain
+from opmatsp_allocator.solvers.search.anneal import BestPlan, anneal
+from opmatsp_allocator.solvers.search.cooling import schedule_for
+from opmatsp_allocator.solvers.search.linked_plan import linked_plan
+from opmatsp_allocator.solvers.search.rng import Rng
+from opmatsp_allocator.solvers.search.ruin_recreate import new_scratch
+from opmatsp_allocator.solvers.search.search_data import SearchData
 
 HOT, COOL = 0.0, 0.82
 """Points of the cooling schedule. A walk from the second keeps the shape of its first plan."""
 
-_SECONDS_A_CALL = 0.02
+_SECONDS_PER_CALL = 0.02
 _FIRST_CALL_MOVES = 512
 _COUNTED_CALL_MOVES = 4096
 
@@ -27,26 +28,33 @@ class Walk:
     """From one plan, down the cooling schedule, to the best plan met that is within the cap."""
 
     def __init__(
-        self, terrain: Terrain, dice: Dice, start: Routes, weights: Weights, cap: float = math.inf
+        self,
+        search_data: SearchData,
+        rng: Rng,
+        start: Routes,
+        weights: Weights,
+        cap: float = math.inf,
     ) -> None:
-        costs = terrain.costs
-        self._terrain, self._dice = terrain, dice
-        self._cooling = cooling_for(costs, weights, cap, terrain.scale)
-        links = links_of(start, costs.task_count)
-        self._chains = chains_of(terrain.floor, links)
-        figures = np.array([self._chains.cost.sum(), self._chains.cost.max()])
-        self._record = Record(links, figures, float(weights.sum_of_cost), float(weights.makespan))
+        costs = search_data.costs
+        self._search_data, self._rng = search_data, rng
+        self._schedule = schedule_for(costs, weights, cap, search_data.scale)
+        successors = successors_of(start, costs.task_count)
+        self._plan = linked_plan(search_data.problem, successors)
+        measures = np.array([self._plan.cost.sum(), self._plan.cost.max()])
+        self._best = BestPlan(
+            successors, measures, float(weights.sum_of_cost), float(weights.makespan)
+        )
         self._scratch = new_scratch(costs.robot_count)
         self.moves = 0
 
     @property
     def best_routes(self) -> Routes:
-        return routes_of(self._record.links, self._terrain.costs.task_count)
+        return routes_of(self._best.successors, self._search_data.costs.task_count)
 
     @property
     def best_objective(self) -> float:
-        total, makespan = self._record.figures.tolist()
-        return self._record.sum_weight * total + self._record.makespan_weight * makespan
+        total, makespan = self._best.measures.tolist()
+        return self._best.sum_weight * total + self._best.makespan_weight * makespan
 
     def cool(self, run: Run, moves: int, begin: float) -> Iterator[None]:
         """Go from `begin`, 0 to 1, to the schedule's end, yielding after each call.
@@ -70,18 +78,18 @@ class Walk:
             yield
             if not counted:
                 moves_a_second = call / max(time.perf_counter() - began, 1e-6)
-                seconds = min(_SECONDS_A_CALL, max(run.seconds_left() / 3, 0.0005))
+                seconds = min(_SECONDS_PER_CALL, max(run.seconds_left() / 3, 0.0005))
                 call = max(16, min(8 * call, int(moves_a_second * seconds)))
 
     def _anneal(self, progress: tuple[float, float], moves: int) -> None:
         anneal(
-            self._terrain.floor,
-            self._terrain.near,
-            self._chains,
+            self._search_data.problem,
+            self._search_data.near,
+            self._plan,
             self._scratch,
-            self._dice,
-            self._record,
-            self._cooling,
+            self._rng,
+            self._best,
+            self._schedule,
             progress,
             moves,
         )

@@ -1,5 +1,6 @@
 import itertools
 import math
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from opmatsp_allocator import Problem, Robot, Task
 from opmatsp_allocator.model import Weights, costs_of, score
 from opmatsp_allocator.model.recipe import uniform_problem
 from opmatsp_allocator.solvers.bounds import assignment_relaxation, quick_bound
+from opmatsp_allocator.solvers.bounds.matching import Matchings
 from opmatsp_allocator.solvers.contract import Run
 from test.solvers.awkward_problems import NUMBERS, crowded_problem, from_matrix, matrix_problem
 from test.solvers.brute_force import optimum, random_problem
@@ -88,3 +90,15 @@ def test_a_makespan_bound_is_rounded_up_and_counts_the_longest_task():
     assert quick_bound(costs_of(Problem(robots, tasks)), MAKESPAN) == 5
     tasks.append(Task("far", "pick", (3, 0), station=(23, 0)))
     assert quick_bound(costs_of(Problem(robots, tasks)), MAKESPAN) == 43
+
+
+def test_a_shared_matching_is_solved_once_whoever_pauses_it():
+    legs, idle = costs_of(uniform_problem(20, 900, 300, 200)).legs, np.zeros(920)
+    alone, matchings = Matchings().of(legs, idle), Matchings()
+    steps = list(alone.solve())
+    assert len(steps) > 1
+    with ThreadPoolExecutor(3) as pool:
+        shares = list(pool.map(lambda _: list(matchings.of(legs, idle).solve()), range(3)))
+    assert sorted(itertools.chain(*shares)) == sorted(steps)
+    assert matchings.of(legs, idle).travel_bound() == alone.travel_bound()
+    assert matchings.of(legs, idle + 1) is not matchings.of(legs, idle)

@@ -9,8 +9,8 @@ from opmatsp_allocator.model import Weights, costs_of
 from opmatsp_allocator.model.recipe import uniform_problem
 from opmatsp_allocator.solvers import exact
 from opmatsp_allocator.solvers.contract import Run
-from opmatsp_allocator.solvers.exact.flow import travel
-from opmatsp_allocator.solvers.exact.routes import pools, subsets
+from opmatsp_allocator.solvers.exact.flow import min_travel
+from opmatsp_allocator.solvers.exact.routes import route_pool, subset_dp
 from opmatsp_allocator.solvers.incumbent import Incumbent
 from opmatsp_allocator.solvers.nearest import nearest_routes
 from test.solvers.awkward_problems import NUMBERS, crowded_problem, matrix_problem, with_matrix
@@ -41,9 +41,9 @@ def prove(problem, weights, require_all_robots=False):
 
 
 def use_large_methods(monkeypatch):
-    """Even a few tasks go to branch and cut, and to route lists with their relaxation."""
-    monkeypatch.setattr(subsets, "_MOST_TASKS", 0)
-    monkeypatch.setattr(pools, "_FIRST_SEARCHED", 5)
+    """Even a few tasks go to branch and cut, and to route enumeration with its relaxation."""
+    monkeypatch.setattr(subset_dp, "_MAX_TASKS", 0)
+    monkeypatch.setattr(route_pool, "_FIRST_SEARCHED", 5)
 
 
 def leave_out(monkeypatch, *methods):
@@ -51,7 +51,7 @@ def leave_out(monkeypatch, *methods):
         yield 1000.0
 
     for name in methods:
-        monkeypatch.setattr(travel, name, no_help)
+        monkeypatch.setattr(min_travel, name, no_help)
 
 
 @pytest.fixture(params=["subsets", "large methods"])
@@ -115,14 +115,14 @@ def test_the_tree_finds_the_optimum_without_help(seed, monkeypatch):
     """A cut that is not valid shows only if no heuristic has found the optimum before it."""
     problem = uniform_problem(1 + seed % 3, 70, 1000, 1000, seed)
     expected = prove(problem, SUM).objective
-    leave_out(monkeypatch, "breed", "break_cycles")
+    leave_out(monkeypatch, "evolve", "branch_and_bound")
     assert prove(problem, SUM).objective == expected
 
 
 @pytest.mark.parametrize("kind", NUMBERS)
-def test_breaking_cycles_agrees_with_the_tree(kind, monkeypatch):
+def test_carpaneto_toth_agrees_with_the_tree(kind, monkeypatch):
     problems = [matrix_problem(kind, 1 + seed % 3, 40, seed) for seed in range(6)]
-    leave_out(monkeypatch, "breed")
+    leave_out(monkeypatch, "evolve")
     broken = [prove(problem, SUM).objective for problem in problems]
-    leave_out(monkeypatch, "break_cycles")
+    leave_out(monkeypatch, "branch_and_bound")
     assert [prove(problem, SUM).objective for problem in problems] == close_to(broken)

@@ -15,7 +15,7 @@ from opmatsp_allocator.model import Weights, costs_of
 from opmatsp_allocator.model.recipe import uniform_problem
 from opmatsp_allocator.solvers import exact
 from opmatsp_allocator.solvers.contract import Run
-from opmatsp_allocator.solvers.exact.routes import listing
+from opmatsp_allocator.solvers.exact.routes import route_enumeration
 from opmatsp_allocator.solvers.incumbent import Incumbent
 from opmatsp_allocator.solvers.nearest import nearest_routes
 from opmatsp_allocator.travel.grid import OccupancyMap
@@ -125,7 +125,7 @@ def test_a_limit_on_iterations_ends_the_run_and_repeats_it():
 def test_too_many_routes_leave_a_bound_and_no_proof(monkeypatch):
     problem = uniform_problem(4, 16)
     best = improved(problem, MAKESPAN).objective
-    monkeypatch.setattr(listing, "_MOST_PATHS", 500)
+    monkeypatch.setattr(route_enumeration, "_MAX_LABELS", 500)
     found = improved(problem, MAKESPAN)
     assert 0.85 * best < found.lower_bound < best
 

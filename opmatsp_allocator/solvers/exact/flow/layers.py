@@ -1,12 +1,17 @@
-"""Robots that are alike in speed and in what they may do share one layer of legs."""
+"""A heterogeneous fleet as a multi-commodity flow, with a layer of arcs for each class of robots.
+
+Robots of one speed that may do the same tasks are a class. A task is entered once, and left in the
+layer in which it was entered, so the integer solutions without cycles are exactly the plans. With k
+layers, `stretch` has shape (k,), `extra` (k, n) and `of_robot` (m,).
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from opmatsp_allocator.model import Costs
-from opmatsp_allocator.solvers.bounds.blend import Blend
-from opmatsp_allocator.solvers.exact.program import Indices
+from opmatsp_allocator.solvers.bounds.surrogate import Surrogate
+from opmatsp_allocator.solvers.kernels import Indices
 from opmatsp_allocator.travel.distance import Floats
 
 
@@ -24,13 +29,13 @@ class Layers(NamedTuple):
         return cls(np.ones(1), np.zeros((1, tasks)), np.zeros(robots, np.intp))
 
     @classmethod
-    def by_kind(cls, costs: Costs, blend: Blend) -> "Layers":
-        """For the sum-of-cost, whose blend they make exact."""
-        kinds: dict[tuple[float, bytes], int] = {}
+    def by_class(cls, costs: Costs, surrogate: Surrogate) -> "Layers":
+        """For the sum-of-cost, whose surrogate they make exact."""
+        classes: dict[tuple[float, bytes], int] = {}
         keys = zip(costs.pace.tolist(), map(bytes, np.packbits(costs.allowed, 1)), strict=True)
-        of_robot = np.array([kinds.setdefault(key, len(kinds)) for key in keys], np.intp)
+        of_robot = np.array([classes.setdefault(key, len(classes)) for key in keys], np.intp)
         robots = np.unique(of_robot, return_index=True)[1]
-        worth = blend.rate / costs.pace.min()
-        own = worth * (np.outer(costs.pace[robots], costs.carry) + costs.handling)
-        extra = np.where(costs.allowed[robots], (own - blend.own) / blend.rate, np.inf)
+        robot_weights = surrogate.rate / costs.pace.min()
+        own = robot_weights * (np.outer(costs.pace[robots], costs.carry) + costs.handling)
+        extra = np.where(costs.allowed[robots], (own - surrogate.own) / surrogate.rate, np.inf)
         return cls(costs.pace[robots] / costs.pace.min(), extra, of_robot)

@@ -1,7 +1,13 @@
-"""Finds plans of little travel by edge assembly crossover (Nagata and Kobayashi).
+"""Edge assembly crossover (Nagata and Kobayashi, INFORMS Journal on Computing 25, 2013).
 
-Where two plans differ, their legs form alternating chains. A child is one plan with one chain
-taken from the other, and with the cycles that this leaves spliced back in.
+A genetic algorithm that finds plans of little travel; no bound depends on it. Where two parents
+differ, their legs form *AB-cycles*, which alternate between the parents and here may be open at the
+end of a route. A child is one parent with one AB-cycle taken from the other, or with one leg of
+lower reduced cost, and with its subtours patched. The child with the most gain for the population's
+loss of entropy replaces that parent.
+
+`plans` has shape (population, n + m). Each row holds the successors of a plan without cycles, and
+`travels` holds its travel.
 """
 
 import math
@@ -17,11 +23,10 @@ from opmatsp_allocator.solvers.bounds.patching import (
     open_cycles,
     patched,
 )
-from opmatsp_allocator.solvers.bounds.pricing import Ints
 from opmatsp_allocator.solvers.bounds.steps import LEGS_PER_STEP, LEGS_PER_UNIT, Steps
-from opmatsp_allocator.solvers.exact.flow.goal import Goal
-from opmatsp_allocator.solvers.exact.flow.sampling import Sampler
-from opmatsp_allocator.solvers.kernels import hot_kernel, inner, leg
+from opmatsp_allocator.solvers.exact.flow.auction import Sampler
+from opmatsp_allocator.solvers.exact.flow.travel_incumbent import TravelIncumbent
+from opmatsp_allocator.solvers.kernels import Ints, hot_kernel, inner, leg
 from opmatsp_allocator.travel.distance import Floats
 
 _CHILDREN = 20
@@ -30,7 +35,9 @@ _PATIENCE = 4
 _UNLIMITED = 2**62
 
 
-def breed(sampler: Sampler, goal: Goal, size: int, random: np.random.Generator) -> Steps[None]:
+def evolve(
+    sampler: Sampler, best: TravelIncumbent, size: int, random: np.random.Generator
+) -> Steps[None]:
     """Evolve a new population of that size until it stalls, and offer its best plans."""
     network = sampler.network
     n, nodes = len(network.near), len(network.idle)
@@ -46,20 +53,20 @@ def breed(sampler: Sampler, goal: Goal, size: int, random: np.random.Generator) 
         done, salt = 0, int(random.integers(2**30))
         while done < size:
             draft.counts[WORK] = 0
-            done = _mate(network, draft, plans, travels, order, done, salt, scratch)
+            done = _crossover(network, draft, plans, travels, order, done, salt, scratch)
             unpaid -= (work := 30 + draft.counts[WORK] / LEGS_PER_UNIT)
             yield work
         stalled = 0 if travels.sum() < before else stalled + 1
         least = travels.min()
         # Scoring a plan is slow next to a generation, so not every gain is offered at once.
-        if least < offered and least <= goal.wanted and (stalled or unpaid <= 0):
-            goal.offer(plans[travels.argmin()])
+        if least < offered and least <= best.cutoff and (stalled or unpaid <= 0):
+            best.offer(plans[travels.argmin()])
             offered, unpaid = least, 10 * (work := 100 + n / 2)
             yield work
-        if not joined and (stalled or travels.mean() - least <= (least - goal.least_travel) / 20):
+        if not joined and (stalled or travels.mean() - least <= (least - best.travel_bound) / 20):
             # The incumbent joins late, so that it lends its best parts without taking over.
             joined, stalled, worst = True, 0, travels.argmax()
-            plans[worst] = goal.plan
+            plans[worst] = best.plan
             travels[worst] = _travel(network, plans[worst])
 
 
@@ -70,7 +77,7 @@ def _travel(network: Network, successors: Ints) -> float:
 
 
 @hot_kernel
-def _mate(
+def _crossover(
     network: Network,
     draft: Draft,
     plans: Ints,
@@ -88,24 +95,26 @@ def _mate(
             draft.after[node] = plan[node]
             if plan[node] >= 0:
                 before[plan[node]] = draft.before[plan[node]] = node
-        chains = _find_chains(plan, other, before, starts, scratch[2])
+        ab_cycles = _find_ab_cycles(plan, other, before, starts, scratch[2])
         draft.counts[WORK] += 6 * len(plan)
-        crossed = chains if chains < _CHILDREN else _CHILDREN
-        luck, best, most = salt * (done + 1), -1, 0.0
+        crossed = ab_cycles if ab_cycles < _CHILDREN else _CHILDREN
+        seed, best, most = salt * (done + 1), -1, 0.0
         # The last turn makes the best child again, to keep it.
         for turn in range(crossed + _MUTANTS + 1):
             keep = turn == crossed + _MUTANTS
             child = best if keep else turn
             if child >= crossed:
-                _mutate(network, draft, luck + child * 1_000_003)
+                _mutate(network, draft, seed + child * 1_000_003)
             elif child >= 0:
-                _take_chain(draft, other, starts[(luck + child * chains // crossed) % chains])
+                _apply_ab_cycle(
+                    draft, other, starts[(seed + child * ab_cycles // crossed) % ab_cycles]
+                )
             open_cycles(network, draft, draft.log[: draft.counts[LOGGED]], _UNLIMITED)
             gain = _gain(network, draft, plan, before)
             if keep:
                 travels[order[done]] -= gain
             elif gain > 0:
-                merit = gain / _variety_lost(draft, plans, before)
+                merit = gain / _entropy_loss(draft, plans, before)
                 if merit > most:
                     best, most = child, merit
             _settle(draft, plan, before, keep)
@@ -114,8 +123,8 @@ def _mate(
 
 
 @inner
-def _find_chains(plan: Ints, other: Ints, before: Ints, starts: Ints, seen: Ints) -> int:
-    """List where each chain starts: the open ones at the end of a route, then the closed."""
+def _find_ab_cycles(plan: Ints, other: Ints, before: Ints, starts: Ints, seen: Ints) -> int:
+    """List where each AB-cycle starts: the open ones at the end of a route, then the closed."""
     count = 0
     for node in range(len(plan)):
         seen[node] = plan[node] == other[node]
@@ -131,28 +140,28 @@ def _find_chains(plan: Ints, other: Ints, before: Ints, starts: Ints, seen: Ints
 
 
 @inner
-def _take_chain(draft: Draft, other: Ints, start: int) -> None:
+def _apply_ab_cycle(draft: Draft, other: Ints, start: int) -> None:
     node = start
     while True:
         task = other[node]
-        robbed = draft.before[task] if task >= 0 else start
+        displaced = draft.before[task] if task >= 0 else start
         link(draft, node, task)
-        if robbed == start:
+        if displaced == start:
             return
-        node = robbed
+        node = displaced
 
 
 @inner
-def _mutate(network: Network, draft: Draft, luck: int) -> None:
+def _mutate(network: Network, draft: Draft, seed: int) -> None:
     """Give some task a predecessor of lower reduced cost, whose successor takes its place."""
     near = network.near
     for attempt in range(20):
-        task = (luck + attempt * 7919) % len(near)
+        task = (seed + attempt * 7919) % len(near)
         last, rank = draft.before[task], 0
         while rank < near.shape[1] and near[task, rank] != last:
             rank += 1
         if rank:
-            node = near[task, luck // len(near) % rank]
+            node = near[task, seed // len(near) % rank]
             link(draft, last, draft.after[node])
             link(draft, node, task)
             return
@@ -172,7 +181,7 @@ def _gain(network: Network, draft: Draft, plan: Ints, before: Ints) -> float:
 
 
 @inner
-def _variety_lost(draft: Draft, plans: Ints, before: Ints) -> float:
+def _entropy_loss(draft: Draft, plans: Ints, before: Ints) -> float:
     """About how much entropy the population's legs would lose to the draft; never quite 0."""
     lost = 0.0
     for slot in range(draft.counts[LOGGED]):

@@ -4,43 +4,51 @@ from dataclasses import dataclass, replace
 
 from opmatsp_allocator.model import Costs, Routes
 from opmatsp_allocator.solvers.bounds import assignment_relaxation
+from opmatsp_allocator.solvers.bounds.matching import Matchings
+from opmatsp_allocator.solvers.bounds.pricing import Duals
 from opmatsp_allocator.solvers.contract import Run
 from opmatsp_allocator.solvers.incumbent import Incumbent
-from opmatsp_allocator.solvers.search.cooling import makespan_share, typical_leg
+from opmatsp_allocator.solvers.search.cooling import typical_leg
+from opmatsp_allocator.solvers.search.energy import makespan_share
+from opmatsp_allocator.solvers.search.linked_plan import ProblemData, problem_data
 from opmatsp_allocator.solvers.search.neighbours import LIST_LENGTH, Neighbours, find_neighbours
-from opmatsp_allocator.solvers.search.state import Floor, floor_of
 
-_LEGS_RELAXED_A_SECOND = 2e7
-_HEATS = (1.0, 2.5, 1.6, 8.0, 2.0, 0.4)
+_LEGS_RELAXED_PER_SECOND = 2e7
+_TEMPERATURE_FACTORS = (1.0, 2.5, 1.6, 8.0, 2.0, 0.4)
 
 
 @dataclass(frozen=True)
-class Terrain:
+class SearchData:
     costs: Costs
-    floor: Floor
+    problem: ProblemData
     near: Neighbours
     scale: float
+    """A typical leg's cost, which is the unit of temperature."""
 
-    def heated(self, attempt: int) -> "Terrain":
+    def rescaled(self, attempt: int) -> "SearchData":
         """The scale is a guess, so repeated attempts try others."""
-        return replace(self, scale=self.scale * _HEATS[attempt % len(_HEATS)])
+        return replace(
+            self, scale=self.scale * _TEMPERATURE_FACTORS[attempt % len(_TEMPERATURE_FACTORS)]
+        )
 
 
-def survey(costs: Costs, run: Run, incumbent: Incumbent, greedy: Routes) -> Terrain | None:
+def prepare(
+    costs: Costs, run: Run, incumbent: Incumbent, greedy: Routes, matchings: Matchings
+) -> SearchData | None:
     """None if the run ends first. The incumbent gets the relaxation's bound and plan, if any."""
     duals = None
     if _worth_relaxing(costs, run):
-        relaxed = assignment_relaxation(costs, run.share(0.4))
+        relaxed = assignment_relaxation(costs, run.share(0.4), matchings)
         incumbent.raise_bound(relaxed.lower_bound)
         if relaxed.routes is not None:
             incumbent.offer(relaxed.routes)
         if relaxed.neighbours is not None:
-            duals = (relaxed.node_duals, relaxed.task_duals)
+            duals = Duals.without_sets(relaxed.node_duals, relaxed.task_duals)
     near = find_neighbours(costs, run.should_stop, duals)
     if near is None:
         return None
-    floor = floor_of(costs, run.require_all_robots)
-    return Terrain(costs, floor, near, typical_leg(costs, greedy, duals))
+    problem = problem_data(costs, run.require_all_robots)
+    return SearchData(costs, problem, near, typical_leg(costs, greedy, duals))
 
 
 def _worth_relaxing(costs: Costs, run: Run) -> bool:
@@ -49,4 +57,4 @@ def _worth_relaxing(costs: Costs, run: Run) -> bool:
     seconds = run.seconds_left() if run.iterations is None else 1e-6 * run.iterations
     share = 0.1 if makespan_share(costs, run.weights) > 0.5 else 1.0
     legs = n * (n + costs.robot_count)
-    return n > LIST_LENGTH and legs < _LEGS_RELAXED_A_SECOND * share * seconds
+    return n > LIST_LENGTH and legs < _LEGS_RELAXED_PER_SECOND * share * seconds

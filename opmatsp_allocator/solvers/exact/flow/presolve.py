@@ -1,17 +1,22 @@
-"""Sets aside tasks that cost no travel beside another task, such as many picks from one pod."""
+"""Removes the tasks that add no travel behind another, such as many picks from one pod.
+
+Such a task is a *guest* of the node that it will follow, its *host*. The other methods solve the
+smaller problem, and `expand` puts the guests back. This keeps the least sum-of-cost of a
+homogeneous fleet whose robots may be idle. It does not keep the makespan.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from opmatsp_allocator.model import Legs, Routes
-from opmatsp_allocator.solvers.bounds.blend import EPSILON
 from opmatsp_allocator.solvers.bounds.steps import LEGS_PER_STEP, LEGS_PER_UNIT, Steps
-from opmatsp_allocator.solvers.exact.program import Indices
+from opmatsp_allocator.solvers.bounds.surrogate import EPSILON
+from opmatsp_allocator.solvers.kernels import Indices
 
-_MOST_LEGS_CHECKED = 200_000_000
+_MAX_LEGS_CHECKED = 200_000_000
 
 
-class Merger:
+class Presolve:
     """`hosts[task]` is the node that the task is to follow, or the task itself if it is kept."""
 
     def __init__(self, legs: Legs, hosts: Indices) -> None:
@@ -43,7 +48,7 @@ class Merger:
 
 
 def find_hosts(legs: Legs) -> Steps[Indices]:
-    """For robots that are all alike and may be idle.
+    """Each task's host, or the task itself.
 
     A task that ends where it begins can follow any node that ends there, at no travel. It is set
     aside only if no detour through its place is a shortcut, so that its old route loses nothing.
@@ -60,7 +65,7 @@ def find_hosts(legs: Legs) -> Steps[Indices]:
         hosts[0] = 0  # The methods need a task to work on.
     if legs.table.size:
         guests = np.flatnonzero(hosts != tasks)
-        checks = _MOST_LEGS_CHECKED // legs.table.size
+        checks = _MAX_LEGS_CHECKED // legs.table.size
         verdicts: dict[tuple[int, int], bool] = {}
         for task in guests[np.argsort(-np.bincount(hosts)[hosts[guests]], kind="stable")].tolist():
             key = int(legs.row[task]), int(legs.column[task])

@@ -1,4 +1,12 @@
-"""A linear program over shares between 0 and 1, kept warm in HiGHS, whose bounds we check."""
+"""A linear programme, kept warm in HiGHS, whose bounds do not rest on HiGHS's tolerances.
+
+HiGHS only suggests duals. The bound is worked out from our own copy of the costs and the matrix, by
+a formula that holds for any duals, less the most that rounding can have added (Neumaier and
+Shcherbina, Mathematical Programming 99, 2004). A claim of infeasibility is checked on its dual ray.
+
+`x`, `costs`, `lower` and `upper` have an entry for each column; `limits` and `duals` have one for
+each row. Every column is bounded.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,20 +15,18 @@ import highspy
 import numpy as np
 from numpy.typing import NDArray
 
-from opmatsp_allocator.solvers.bounds.blend import EPSILON
-from opmatsp_allocator.solvers.bounds.pricing import Flags
 from opmatsp_allocator.solvers.bounds.steps import OutOfReach, Steps
+from opmatsp_allocator.solvers.bounds.surrogate import EPSILON
+from opmatsp_allocator.solvers.kernels import Flags, Indices
 from opmatsp_allocator.travel.distance import Floats
 
-Indices = NDArray[np.intp]
-
 TOLERANCE = 1e-6
-"""How far a share may be from a whole number, or a row over its limit, and count as met."""
+"""How far a variable may be from a whole number, or a row over its limit, and count as met."""
 
-_SPREAD_SEEN = 2.0**12
-_DEAREST_SEEN = 1e12
+_SCALED_SPREAD = 2.0**12
+_MAX_SCALED_COST = 1e12
 _WORK_PER_STEP = 3_000
-_MOST_PIVOTS_A_ROW = 100
+_MAX_PIVOTS_PER_ROW = 100
 _DEVEX, _STEEPEST_EDGE = 1, 2
 _OPTIONS: dict[str, float | str] = {
     "output_flag": False,
@@ -51,27 +57,25 @@ class Entries(NamedTuple):
         return Entries(self.rows[chosen], self.columns[chosen], self.values[chosen])
 
 
-class Solution(NamedTuple):
-    shares: Floats
+class LpSolution(NamedTuple):
+    x: Floats
     duals: Floats
 
 
-class Program:
+class LinearProgram:
     """Least cost, subject to some equations and, after them, rows with an upper limit.
 
     `duals` are a guess at the equations' duals, and `spread` at how far the least cost lies above
     their bound. HiGHS sees reduced costs on that scale, so its tolerances suit any user's numbers.
     """
 
-    def __init__(
-        self, limits: Floats, duals: Floats, spread: float, most_share: float = 1.0
-    ) -> None:
+    def __init__(self, limits: Floats, duals: Floats, spread: float, max_x: float = 1.0) -> None:
         self.limits, self.equations = limits, len(limits)
         nothing: Floats = np.zeros(0)
         self.costs = self.lower = self.upper = nothing
         self.entries = Entries.of(np.zeros((0, 1)))
-        self._shift, self._most_share = duals, most_share
-        self._scale = _SPREAD_SEEN / 2.0 ** math.frexp(spread)[1]
+        self._shift, self._max_x = duals, max_x
+        self._scale = _SCALED_SPREAD / 2.0 ** math.frexp(spread)[1]
         self._highs = highspy.Highs()
         for name, value in _OPTIONS.items():
             self._highs.setOptionValue(name, value)
@@ -82,9 +86,11 @@ class Program:
         count, (rows, columns, values) = len(costs), entries
         shift = np.append(self._shift, np.zeros(len(self.limits) - self.equations))
         seen = (costs - np.bincount(columns, values * shift[rows], count)) * self._scale
-        lower, upper = np.zeros(count), np.full(count, self._most_share)
+        lower, upper = np.zeros(count), np.full(count, self._max_x)
         packed = _packed(Entries(columns, rows, values), count)
-        self._highs.addCols(count, seen.clip(-_DEAREST_SEEN, _DEAREST_SEEN), lower, upper, *packed)
+        self._highs.addCols(
+            count, seen.clip(-_MAX_SCALED_COST, _MAX_SCALED_COST), lower, upper, *packed
+        )
         self.entries = self.entries.joined(Entries(rows, columns + len(self.costs), values))
         self.costs = np.append(self.costs, costs)
         self.lower, self.upper = np.append(self.lower, lower), np.append(self.upper, upper)
@@ -124,7 +130,7 @@ class Program:
         basis.valid, basis.alien = True, False
         self._highs.setBasis(basis)
 
-    def solve(self) -> Steps[Solution | None]:
+    def solve(self) -> Steps[LpSolution | None]:
         """The optimum to within HiGHS's tolerances, or None with a proof that there is none."""
         highs, status = self._highs, (yield from self._pivot())
         if status == highspy.HighsModelStatus.kInfeasible:
@@ -136,11 +142,11 @@ class Program:
             raise OutOfReach
         duals = self._signed(np.array(solution.row_dual) / self._scale)
         duals[: self.equations] += self._shift
-        return Solution(np.array(solution.col_value), duals)
+        return LpSolution(np.array(solution.col_value), duals)
 
-    def slacks(self, shares: Floats) -> Floats:
+    def slacks(self, x: Floats) -> Floats:
         rows, columns, values = self.entries
-        return self.limits - np.bincount(rows, values * shares[columns], len(self.limits))
+        return self.limits - np.bincount(rows, values * x[columns], len(self.limits))
 
     def bound(self, duals: Floats) -> tuple[float, Floats]:
         """A cost that no solution is below, however poor the duals; and the reduced costs."""
@@ -152,7 +158,7 @@ class Program:
         per_pivot = 5 + len(self.limits) / 100 + size / 500
         pivots = int(_WORK_PER_STEP / per_pivot) + 20
         highs.setOptionValue("simplex_iteration_limit", pivots)
-        for step in range(_MOST_PIVOTS_A_ROW * len(self.limits) // pivots + 3):
+        for step in range(_MAX_PIVOTS_PER_ROW * len(self.limits) // pivots + 3):
             # Devex needs no set-up after rows are added, but each pause resets it, so it can stall.
             pricing = _DEVEX if step < 3 else _STEEPEST_EDGE
             highs.setOptionValue("simplex_dual_edge_weight_strategy", pricing)

@@ -1,23 +1,27 @@
-"""Branch and bound on the assignment relaxation alone (Carpaneto and Toth).
+"""Branch and bound on the assignment relaxation (Carpaneto and Toth, Management Science 26, 1980).
 
-Each branch bans one leg of a cycle and mends the matching by one shortest path, hundreds of times
-faster than a linear program. That wins where cuts add little, as in matrices with no geometry.
+Every plan lacks some arc of a given cycle. So branch k bans the cycle's k-th arc and locks those
+before it, and one shortest path restores the best assignment. That is far quicker than a linear
+programme, and wins where cuts add little, as in matrices with no geometry.
+
+The search is depth first, up to a limit on travel that rises in steps. Each limit that it exhausts
+is a lower bound, capped by the least reduced cost of the arcs that were not listed.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from opmatsp_allocator.solvers.bounds.blend import EPSILON
-from opmatsp_allocator.solvers.bounds.pricing import Duals, Ints, cheapest_arrivals
+from opmatsp_allocator.solvers.bounds.pricing import Duals, cheapest_arrivals
 from opmatsp_allocator.solvers.bounds.steps import LEGS_PER_STEP, LEGS_PER_UNIT, Steps
-from opmatsp_allocator.solvers.exact.flow.goal import Goal
-from opmatsp_allocator.solvers.exact.program import Indices, sum_below
-from opmatsp_allocator.solvers.kernels import hot_kernel, inner
+from opmatsp_allocator.solvers.bounds.surrogate import EPSILON
+from opmatsp_allocator.solvers.exact.flow.travel_incumbent import TravelIncumbent
+from opmatsp_allocator.solvers.exact.linear_program import sum_below
+from opmatsp_allocator.solvers.kernels import Indices, Ints, hot_kernel, inner
 from opmatsp_allocator.travel.distance import Floats
 
 _NEAR = 16
-_DEEPEST = 200
+_MAX_DEPTH = 200
 _WIDENING = 1.25
 _DRIFT = 1 + 1e-9
 """Covers the rounding of the sums along one branch."""
@@ -48,58 +52,60 @@ class _Stack(NamedTuple):
     progress: Indices
 
 
-def break_cycles(goal: Goal, node_duals: Floats, matching: Ints) -> Steps[None]:
+def branch_and_bound(best: TravelIncumbent, node_duals: Floats, matching: Ints) -> Steps[None]:
     """Search all plans up to a travel that rises from the assignment's, until one is found."""
-    n, nodes = len(goal.legs.column), len(matching)
+    n, nodes = len(best.legs.column), len(matching)
     matched, task_duals = np.flatnonzero(matching >= 0), np.zeros(n)
     tasks = matching[matched]
-    task_duals[tasks] = goal.legs.between(matched, tasks) - node_duals[matched]
+    task_duals[tasks] = best.legs.between(matched, tasks) - node_duals[matched]
     duals = Duals.without_sets(node_duals, task_duals)
-    near, reduced = yield from cheapest_arrivals(goal.legs, duals, _NEAR)
+    near, reduced = yield from cheapest_arrivals(best.legs, duals, _NEAR)
     unlisted = reduced[:, -1].min() if near.shape[1] < nodes - 1 else np.inf
     own = np.where(matching < 0, n, matching)
     tails: Indices = np.append(near.astype(np.intp), np.arange(nodes))
     heads = np.append(np.arange(n).repeat(near.shape[1]), np.full(nodes, n))
-    costs = np.maximum(np.append(reduced, goal.idle - duals.nodes), 0.0)
+    costs = np.maximum(np.append(reduced, best.idle - duals.nodes), 0.0)
     others = own[tails] != heads
     tails, heads = np.append(np.arange(nodes), tails[others]), np.append(own, heads[others])
     costs = np.append(np.zeros(nodes), costs[others])
     terms = np.concatenate([node_duals, task_duals, np.minimum(reduced[:, 0], 0.0)])
-    floor = sum_below(terms) - 4 * EPSILON * float(np.abs(terms).sum())
+    root_bound = sum_below(terms) - 4 * EPSILON * float(np.abs(terms).sum())
 
-    reach = max(goal.least_travel - floor, 1e-3 * (goal.wanted - floor))
-    while floor < goal.wanted:
-        reach = min(_WIDENING * reach, goal.wanted - floor)
+    reach = max(best.travel_bound - root_bound, 1e-3 * (best.cutoff - root_bound))
+    while root_bound < best.cutoff:
+        reach = min(_WIDENING * reach, best.cutoff - root_bound)
         kept = np.flatnonzero(costs <= reach * _DRIFT)
         kept = kept[np.argsort(heads[kept], kind="stable")]
         first = np.searchsorted(heads[kept], np.arange(n + 2))
         graph = _Graph(first, tails[kept], heads[kept], costs[kept])
-        if not (yield from _explore(goal, graph, np.argsort(kept)[:nodes], floor, reach)):
+        if not (yield from _explore(best, graph, np.argsort(kept)[:nodes], root_bound, reach)):
             return
-        goal.raise_bound(min(floor + min(reach, unlisted), goal.wanted))
-        if reach >= goal.wanted - floor:
+        best.raise_bound(min(root_bound + min(reach, unlisted), best.cutoff))
+        if reach >= best.cutoff - root_bound:
             return
 
 
-def _explore(goal: Goal, graph: _Graph, arcs: Indices, floor: float, reach: float) -> Steps[bool]:
-    """Offer the best plan within reach of the floor, if any. False if the search is cut short."""
+def _explore(
+    best: TravelIncumbent, graph: _Graph, arcs: Indices, root_bound: float, reach: float
+) -> Steps[bool]:
+    """Offer the best plan within reach of the root's bound, if any. False if cut short."""
     nodes, end = len(arcs), len(graph.first) - 2
     stack = _Stack(
-        arcs=np.empty((_DEEPEST, nodes), np.intp),
-        prices=np.empty((_DEEPEST, nodes)),
-        excess=np.zeros((_DEEPEST, 2)),
-        cycles=np.empty((_DEEPEST, nodes), np.intp),
-        progress=np.zeros((_DEEPEST, 2), np.intp),
+        arcs=np.empty((_MAX_DEPTH, nodes), np.intp),
+        prices=np.empty((_MAX_DEPTH, nodes)),
+        excess=np.zeros((_MAX_DEPTH, 2)),
+        cycles=np.empty((_MAX_DEPTH, nodes), np.intp),
+        progress=np.zeros((_MAX_DEPTH, 2), np.intp),
     )
     stack.arcs[0], stack.prices[0], stack.progress[0, _TRIED] = arcs, 0.0, -1
     marks, distances = np.zeros((4, nodes), np.intp), np.zeros(nodes)
     depth, status = 0, _PAUSED
     while status in (_PAUSED, _FOUND):
-        limit = min(reach, goal.wanted - floor) * _DRIFT
+        limit = min(reach, best.cutoff - root_bound) * _DRIFT
         status, depth, work = _descend(graph, stack, depth, limit, marks, distances)
         if status == _FOUND:
             heads = graph.heads[stack.arcs[depth]]
-            if not goal.offer(np.where(heads == end, -1, heads).astype(np.int32)):
+            if not best.offer(np.where(heads == end, -1, heads).astype(np.int32)):
                 return False
         yield 100 + work / LEGS_PER_UNIT
     return status == _DONE
@@ -140,7 +146,9 @@ def _descend(
                 prices[depth, other],
             )
         room = limit - excess[depth, 0]
-        added, read = _mend(graph, arcs[depth + 1], prices[depth + 1], node, room, marks, distances)
+        added, read = _rematch(
+            graph, arcs[depth + 1], prices[depth + 1], node, room, marks, distances
+        )
         work += 2 * len(locked) + read
         if added <= room:
             depth += 1
@@ -173,7 +181,7 @@ def _shortest_cycle(
 
 
 @inner
-def _mend(
+def _rematch(
     graph: _Graph,
     arcs: Indices,
     prices: Floats,
@@ -184,7 +192,7 @@ def _mend(
 ) -> tuple[float, int]:
     """Ban the node's arc and rematch by Dijkstra's search. Gives the cost added, and the work."""
     first, tails, heads, costs = graph
-    locked, reached, via, robbed = marks[0], marks[1], marks[2], marks[3]
+    locked, reached, via, displaced = marks[0], marks[1], marks[2], marks[3]
     for node in range(len(distances)):
         distances[node] = np.inf
     node, offset = freed, prices[freed] - costs[arcs[freed]]
@@ -200,7 +208,7 @@ def _mend(
                 if distance <= room and distance < distances[tail] and not locked[tail]:
                     if distances[tail] == np.inf:
                         reached[size], size = tail, size + 1
-                    distances[tail], via[tail], robbed[tail] = distance, arc, node
+                    distances[tail], via[tail], displaced[tail] = distance, arc, node
         if settled == size:
             return np.inf, work
         nearest = settled
@@ -217,6 +225,6 @@ def _mend(
     for slot in range(settled):
         prices[reached[slot]] -= distances[freed]
     while True:
-        arcs[node], node = via[node], robbed[node]
+        arcs[node], node = via[node], displaced[node]
         if node == freed:
             return distances[freed], work

@@ -1,30 +1,36 @@
-"""Draws varied matchings that are nearly the best under a relaxation's reduced costs."""
+"""Draws the first population of `eax`: varied assignments that are nearly optimal.
+
+Random noise is added to the reduced costs of each task's few best predecessors, and a few rounds of
+the auction algorithm (Bertsekas, Annals of Operations Research 14, 1988) assign them. Tasks that
+are still outbid then take the nearest free node. `near` and `costs` have shape (n, candidates), and
+`prices` (n + m,).
+"""
 
 import numpy as np
 
 from opmatsp_allocator.model import Legs
 from opmatsp_allocator.solvers.bounds.patching import Network
-from opmatsp_allocator.solvers.bounds.pricing import Arrivals, Duals, Ints
+from opmatsp_allocator.solvers.bounds.pricing import Arrivals, Duals
 from opmatsp_allocator.solvers.bounds.steps import LEGS_PER_STEP, LEGS_PER_UNIT, Steps
-from opmatsp_allocator.solvers.kernels import hot_kernel, leg
+from opmatsp_allocator.solvers.kernels import Ints, hot_kernel, leg
 from opmatsp_allocator.travel.distance import Floats
 
 _AUCTION_ROUNDS = 12
-_LEAST_RAISE = 0.2
+_MIN_RAISE = 0.2
 
 
 class Sampler:
-    """`blur` scales the random part of the costs; at 1 it is up to a typical reduced cost."""
+    """`noise` scales the random part of the costs; at 1 it is up to a typical reduced cost."""
 
     def __init__(
-        self, legs: Legs, idle: Floats, duals: Duals, arrivals: Arrivals, blur: float
+        self, legs: Legs, idle: Floats, duals: Duals, arrivals: Arrivals, noise: float
     ) -> None:
         self.network = Network(legs, idle, arrivals.nodes)
         reduced = arrivals.reduced_costs - arrivals.reduced_costs[:, :1]
         seconds = reduced[:, :3][np.isfinite(reduced[:, :3])]
         typical = np.median(seconds[seconds > 1e-9 * seconds.max()]) if seconds.any() else 1.0
-        self._costs = reduced / (blur * typical)
-        self._ends = np.maximum(idle - duals.nodes, 0.0) / (blur * typical)
+        self._costs = reduced / (noise * typical)
+        self._ends = np.maximum(idle - duals.nodes, 0.0) / (noise * typical)
 
     def draw(self, random: np.random.Generator) -> Steps[Ints]:
         """Each node's successor, by an auction of nodes to tasks. There may be cycles."""
@@ -43,7 +49,7 @@ class Sampler:
         step = LEGS_PER_STEP // len(prices) + 1
         for first in range(0, len(waiting) + 1, step):
             some = waiting[first : first + step]
-            _seat(self.network, successors, some)
+            _assign_rest(self.network, successors, some)
             yield 10 + len(some) * len(prices) / LEGS_PER_UNIT
         return successors
 
@@ -61,7 +67,7 @@ def _bid(near: Ints, costs: Floats, prices: Floats, successors: Ints, waiting: I
                     node, best, second = near[task, slot], cost, best
                 elif cost < second:
                     second = cost
-            prices[node] += _LEAST_RAISE + (second - best if second < np.inf else 0.0)
+            prices[node] += _MIN_RAISE + (second - best if second < np.inf else 0.0)
             successors[node], task = task, successors[node]
             if task < 0:
                 break
@@ -72,7 +78,7 @@ def _bid(near: Ints, costs: Floats, prices: Floats, successors: Ints, waiting: I
 
 
 @hot_kernel
-def _seat(network: Network, successors: Ints, tasks: Ints) -> None:
+def _assign_rest(network: Network, successors: Ints, tasks: Ints) -> None:
     """Put each task after the nearest node that has no successor."""
     for task in tasks:
         chosen, best = -1, np.inf

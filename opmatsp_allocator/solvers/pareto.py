@@ -1,4 +1,9 @@
-"""The trade-off between the objectives: the two best plans, and then the gaps between them."""
+"""The Pareto front of sum-of-cost and makespan, by a heuristic epsilon-constraint method.
+
+`auto` finds the two ends. Each gap between neighbouring points then gets annealing walks that
+minimise the sum-of-cost under a cap on the makespan. Unlike a weighted sum, caps also reach the
+points inside the front's convex hull. No point dominates another, but the front may be incomplete.
+"""
 
 import math
 import threading
@@ -10,19 +15,19 @@ from typing import NamedTuple
 
 from opmatsp_allocator.model import Costs, Routes, Weights, score
 from opmatsp_allocator.solvers import auto
-from opmatsp_allocator.solvers.contract import Outcome, Run, is_proof
+from opmatsp_allocator.solvers.contract import Outcome, Run, nondominated
 from opmatsp_allocator.solvers.search import Search
-from opmatsp_allocator.solvers.search.chance import new_dice
-from opmatsp_allocator.solvers.search.terrain import Terrain
+from opmatsp_allocator.solvers.search.rng import new_rng
+from opmatsp_allocator.solvers.search.search_data import SearchData
 from opmatsp_allocator.solvers.search.walk import HOT, Walk
 from opmatsp_allocator.solvers.threads import side_by_side, thread_count
 
 _FOR_SUM, _FOR_MAKESPAN = Weights(1.0, 0.0), Weights(0.0, 1.0)
 _SHARE_FOR_EACH_END = 0.25
-_SHARE_A_WALK = 0.1
-_WALK_MOVES_A_TASK = 2_000
-_ENOUGH_TRIES = 8
-_MOST_PLANS = 100
+_SHARE_PER_WALK = 0.1
+_WALK_MOVES_PER_TASK = 2_000
+_MAX_TRIES = 8
+_MAX_PLANS = 100
 
 
 class _Point(NamedTuple):
@@ -35,7 +40,7 @@ _Gap = tuple[_Point, _Point]
 
 
 class _Front:
-    """The plans that none beats on both measures, by rising makespan. Safe for several threads."""
+    """The non-dominated plans, by rising makespan. Safe for several threads."""
 
     def __init__(self, costs: Costs) -> None:
         self._costs = costs
@@ -47,15 +52,13 @@ class _Front:
         scored = score(self._costs, routes)
         new = _Point(scored.makespan, scored.sum_of_cost, routes)
         with self._lock:
-            if not any(_no_worse(point, new) for point in self.points):
-                kept = [point for point in self.points if not _no_worse(new, point)]
-                self.points = sorted([*kept, new])
+            self.points = nondominated([*self.points, new], lambda point: point[:2])
 
     def next_gap(self) -> tuple[_Gap, int] | None:
         """Wide gaps and untried ones go first. Also tells how often this one was tried."""
         with self._lock:
-            gaps = [gap for gap in pairwise(self.points) if self._tries[_key(gap)] < _ENOUGH_TRIES]
-            if not gaps or len(self.points) >= _MOST_PLANS:
+            gaps = [gap for gap in pairwise(self.points) if self._tries[_key(gap)] < _MAX_TRIES]
+            if not gaps or len(self.points) >= _MAX_PLANS:
                 return None
             gap = max(gaps, key=self._promise)
             self._tries[_key(gap)] += 1
@@ -71,12 +74,6 @@ def _key(gap: _Gap) -> tuple[float, float]:
     return gap[0].makespan, gap[1].makespan
 
 
-def _no_worse(point: _Point, other: _Point) -> bool:
-    return is_proof(other.makespan, point.makespan) and is_proof(
-        other.sum_of_cost, point.sum_of_cost
-    )
-
-
 def solve(costs: Costs, run: Run) -> Outcome:
     """The routes and the bound are for the makespan."""
     front = _Front(costs)
@@ -86,26 +83,26 @@ def solve(costs: Costs, run: Run) -> Outcome:
         front.offer(end.routes)
         run = run.after(part.iterations or 0)
     run = replace(run, weights=_FOR_SUM)
-    terrain = Search(costs, run).terrain(run)
-    if terrain is not None:
+    search_data = Search(costs, run).search_data(run)
+    if search_data is not None:
         streams = range(thread_count(run))
-        side_by_side(run, [partial(_fill_gaps, terrain, front, stream) for stream in streams])
+        side_by_side(run, [partial(_fill_gaps, search_data, front, stream) for stream in streams])
     plans = [point.routes for point in reversed(front.points)]
     return Outcome(plans[-1], end.lower_bound, plans)
 
 
-def _fill_gaps(terrain: Terrain, front: _Front, stream: int, run: Run) -> None:
-    dice = new_dice(run.seed, stream)
-    n = terrain.costs.task_count
-    moves = n * min(_WALK_MOVES_A_TASK, 100 * n)
-    seconds = _SHARE_A_WALK * run.seconds_left()
+def _fill_gaps(search_data: SearchData, front: _Front, stream: int, run: Run) -> None:
+    rng = new_rng(run.seed, stream)
+    n = search_data.costs.task_count
+    moves = n * min(_WALK_MOVES_PER_TASK, 100 * n)
+    seconds = _SHARE_PER_WALK * run.seconds_left()
     while not run.should_stop() and run.iterations != 0 and (chosen := front.next_gap()):
         (quick, cheap), tries = chosen
         # Halving spreads the plans out; a cap just under the neighbour misses none between.
         cap = cheap.makespan * (1 - 1e-9) if tries % 2 else (quick.makespan + cheap.makespan) / 2
-        heated = terrain.heated(tries // 2)
-        walk = Walk(heated, dice, quick.routes, _FOR_SUM, max(cap, quick.makespan))
-        part = run.share(_SHARE_A_WALK) if run.iterations else run.within(seconds)
+        rescaled = search_data.rescaled(tries // 2)
+        walk = Walk(rescaled, rng, quick.routes, _FOR_SUM, max(cap, quick.makespan))
+        part = run.share(_SHARE_PER_WALK) if run.iterations else run.within(seconds)
         for _ in walk.cool(part, moves, HOT):
             pass
         front.offer(walk.best_routes)

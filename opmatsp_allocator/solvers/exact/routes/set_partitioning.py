@@ -1,14 +1,19 @@
-"""The linear relaxation of choosing one route for each robot, which puts charges on the routes."""
+"""The set partitioning relaxation (Balinski and Quandt, Operations Research 12, 1964).
+
+It has a row for each task and each robot, and a column for each route of a pool, and is solved by
+column generation. Each robot is counted at the least reduced cost of its routes, so the bound is
+valid for any duals, and the routes' new reduced costs are never negative.
+"""
 
 import math
 
 import numpy as np
 
-from opmatsp_allocator.solvers.bounds.blend import EPSILON
 from opmatsp_allocator.solvers.bounds.steps import LEGS_PER_UNIT, Steps
-from opmatsp_allocator.solvers.exact.program import Entries, Indices, Program, sum_below
-from opmatsp_allocator.solvers.exact.routes.listing import Members, Pool
-from opmatsp_allocator.solvers.kernels import hot_kernel
+from opmatsp_allocator.solvers.bounds.surrogate import EPSILON
+from opmatsp_allocator.solvers.exact.linear_program import Entries, LinearProgram, sum_below
+from opmatsp_allocator.solvers.exact.routes.route_enumeration import Members, RoutePool
+from opmatsp_allocator.solvers.kernels import Indices, hot_kernel
 from opmatsp_allocator.travel.distance import Floats
 
 _ROUTES_PER_STEP = 200_000
@@ -16,39 +21,41 @@ _SHORTLIST = 8_000
 _PENALTY = 10
 
 
-def recharged(pool: Pool, n: int, m: int, most_total: float) -> Steps[Pool]:
-    """The pool, with the relaxation's optimum as its floor; or with any floor above the limit.
+def price_routes(pool: RoutePool, n: int, m: int, max_total: float) -> Steps[RoutePool]:
+    """The pool, with the relaxation's optimum as its bound; or with any bound above the limit.
 
     Columns are drawn from a shortlist, and the whole pool is read only when that has no more.
     """
-    master = _Master(n + m, most_total or 1.0)
-    reduced = pool.charges
+    master = _Master(n + m, max_total or 1.0)
+    reduced = pool.reduced_costs
     while True:
         listed = _shortlist(reduced)
         yield 50 + len(reduced) / 200
         yield from master.exhaust(pool.only(listed), reduced[listed])
         reduced, least, best = yield from _price(pool.members, pool.costs, master.duals)
         if (best < 0).any():
-            return pool._replace(floor=math.inf)
-        size = float(np.abs(master.duals).sum()) + most_total
+            return pool._replace(lp_bound=math.inf)
+        size = float(np.abs(master.duals).sum()) + max_total
         error = EPSILON * (pool.members.shape[1] + 4) * size
-        floor = sum_below(np.append(master.duals, least[n:])) - error
-        if floor > most_total or not master.add(pool, best[least < -master.noise]):
-            return pool._replace(charges=reduced - least.take(pool.members[:, 0]), floor=floor)
+        lp_bound = sum_below(np.append(master.duals, least[n:])) - error
+        if lp_bound > max_total or not master.add(pool, best[least < -master.noise]):
+            return pool._replace(
+                reduced_costs=reduced - least.take(pool.members[:, 0]), lp_bound=lp_bound
+            )
 
 
 class _Master:
     """The relaxation over the routes drawn so far."""
 
     def __init__(self, nodes: int, size: float) -> None:
-        self._program = Program(np.ones(nodes), np.zeros(nodes), size, most_share=2.0)
-        # Leaving a task or a robot out is possible but dear, so that there always is a solution.
+        self._program = LinearProgram(np.ones(nodes), np.zeros(nodes), size, max_x=2.0)
+        # A task or a robot may be left out at a penalty, so that there always is a solution.
         self._program.add_columns(np.full(nodes, _PENALTY * size), Entries.of(np.eye(nodes)))
         self._drawn: set[bytes] = set()
         self.duals: Floats = np.zeros(nodes)
         self.noise = 1e-9 * size
 
-    def add(self, pool: Pool, routes: Indices) -> bool:
+    def add(self, pool: RoutePool, routes: Indices) -> bool:
         """Add those of the routes that are new. False if none is."""
         new = {pool.members[route].tobytes(): route for route in routes.tolist()}
         routes = np.array([new[key] for key in new if key not in self._drawn], np.intp)
@@ -59,9 +66,9 @@ class _Master:
         self._program.add_columns(pool.costs[routes], entries)
         return bool(len(routes))
 
-    def exhaust(self, pool: Pool, charges: Floats) -> Steps[None]:
-        """Draw routes, first by their charges, until none of the pool would lower the optimum."""
-        _, _, best = yield from _price(pool.members, charges, np.zeros(len(self.duals)))
+    def exhaust(self, pool: RoutePool, reduced_costs: Floats) -> Steps[None]:
+        """Add routes, first by their old reduced costs, until none would lower the optimum."""
+        _, _, best = yield from _price(pool.members, reduced_costs, np.zeros(len(self.duals)))
         self.add(pool, best[best >= 0])
         while solution := (yield from self._program.solve()):
             self.duals = solution.duals

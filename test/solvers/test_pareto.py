@@ -4,6 +4,7 @@ import pytest
 
 from opmatsp_allocator import GaOptions, Problem, Robot, pareto_front, solve
 from opmatsp_allocator.model.recipe import uniform_problem
+from opmatsp_allocator.solvers.contract import nondominated
 from test.solvers.brute_force import all_outcomes, random_problem
 
 
@@ -46,3 +47,8 @@ def test_threads_leave_one_ordered_front():
 def test_no_tasks_or_no_time_still_gives_a_plan():
     assert [plan.routes for plan in pareto_front(Problem([Robot("r", (0, 0))], []))] == [{"r": []}]
     assert pareto_front(uniform_problem(3, 40), time_limit=0)[0].makespan > 0
+
+
+def test_the_filter_keeps_the_first_of_equals_and_sees_through_rounding():
+    points = {"a": (3, 1), "same": (3, 1), "b": (0.1 + 0.2, 5), "rounded": (0.3, 6), "c": (4, 1)}
+    assert nondominated(points, points.get) == ["b", "a"]

@@ -1,4 +1,9 @@
-"""Turns a bound on empty travel into a bound on the objective, for any weights."""
+"""Turns a bound on empty travel into a bound on the objective, for any weights.
+
+The makespan is at least any weighted mean of the robots' costs. With that mean in its place (a
+surrogate relaxation), the objective is a sum over robots. Each metre and each task is then counted
+at the least that any robot pays for it. This is exact for the sum-of-cost of a homogeneous fleet.
+"""
 
 import math
 from dataclasses import dataclass
@@ -13,7 +18,7 @@ EPSILON = 2.0**-52
 
 
 @dataclass(frozen=True, eq=False)
-class Blend:
+class Surrogate:
     """The objective, with the makespan replaced by a mean of the robots' costs.
 
     No mean exceeds the makespan, so each plan's objective is at least `base + rate * travel`.
@@ -21,9 +26,9 @@ class Blend:
     """
 
     shares: Floats
-    """Each robot's part of the makespan's weight."""
+    """Shape (m,): each robot's part of the makespan's weight."""
     own: Floats
-    """The least that each task adds, whoever does it."""
+    """Shape (n,): the least that each task adds, whoever does it."""
     base: float
     rate: float
     idle: Floats
@@ -33,26 +38,28 @@ class Blend:
         return (self.base + self.rate * max(travel, 0.0)) * (1 - 8 * EPSILON)
 
 
-def blend(costs: Costs, weights: Weights, least_makespan: float = 0.0) -> Blend:
-    """The blend that makes a metre as dear as it can be for the robot that drives it cheapest.
+def surrogate(costs: Costs, weights: Weights, makespan_bound: float = 0.0) -> Surrogate:
+    """The surrogate with the highest `rate`.
 
-    An idle robot wastes its share of the time up to `least_makespan`, which is charged as travel.
+    An idle robot wastes its share of the time up to `makespan_bound`, which is counted as travel.
     """
     shares = _level_shares(costs.pace, weights)
-    worth = weights.sum_of_cost + shares
-    rate = float((worth * costs.pace).min())
-    own = least_own_costs(costs, worth)
+    robot_weights = weights.sum_of_cost + shares
+    rate = float((robot_weights * costs.pace).min())
+    own = min_own_costs(costs, robot_weights)
     idle = np.zeros(costs.task_count + costs.robot_count)
-    idle[costs.task_count :] = shares * np.maximum(least_makespan - costs.ready, 0.0) / rate
-    return Blend(shares, own, math.fsum(own) + math.fsum(worth * costs.ready), rate, idle)
+    idle[costs.task_count :] = shares * np.maximum(makespan_bound - costs.ready, 0.0) / rate
+    return Surrogate(
+        shares, own, math.fsum(own) + math.fsum(robot_weights * costs.ready), rate, idle
+    )
 
 
-def least_own_costs(costs: Costs, worth: Floats) -> Floats:
-    """For each task, at most its own cost times the worth of any robot that may do it."""
-    per_metre = worth * costs.pace
+def min_own_costs(costs: Costs, robot_weights: Floats) -> Floats:
+    """For each task, at most its own cost times the weight of any robot that may do it."""
+    per_metre = robot_weights * costs.pace
     if np.ptp(costs.pace) == 0 or costs.allowed.size > 200_000:
-        return per_metre.min() * costs.carry + worth.min() * costs.handling
-    each = np.outer(per_metre, costs.carry) + np.outer(worth, costs.handling)
+        return per_metre.min() * costs.carry + robot_weights.min() * costs.handling
+    each = np.outer(per_metre, costs.carry) + np.outer(robot_weights, costs.handling)
     return each.min(axis=0, where=costs.allowed, initial=math.inf)
 
 

@@ -1,4 +1,10 @@
-"""Dynamic programming over all sets of tasks, for problems with only a few."""
+"""Dynamic programming over all sets of tasks, for problems with only a few.
+
+Held and Karp's recursion (Journal of SIAM 10, 1962) gives the shortest way through every set from
+every robot. Robots are then added one at a time, keeping for each set the least makespan, or the
+least sum-of-cost under a cap, at which the robots so far can do it. That covers every plan in about
+m 3^n steps. `_onward` has shape (2^n, n), and `_costs` (m, 2^n).
+"""
 
 import math
 
@@ -8,23 +14,23 @@ from numpy.typing import NDArray
 from opmatsp_allocator.model import Costs, Routes
 from opmatsp_allocator.solvers.bounds.steps import LEGS_PER_STEP, LEGS_PER_UNIT, Steps
 from opmatsp_allocator.solvers.bounds.units import just_below
-from opmatsp_allocator.solvers.exact.routes.standing import Standing
-from opmatsp_allocator.solvers.exact.routes.weighing import ROUNDING
+from opmatsp_allocator.solvers.exact.routes.epsilon_constraint import ROUNDING
+from opmatsp_allocator.solvers.exact.routes.objective_bounds import ObjectiveBounds
 from opmatsp_allocator.solvers.kernels import hot_kernel
 from opmatsp_allocator.travel.distance import Floats
 
-_MOST_TASKS = 13
-_MOST_SPLITS = 8_000_000
-_MOST_ROUTES = 120_000
+_MAX_TASKS = 13
+_MAX_SPLITS = 8_000_000
+_MAX_ROUTES = 120_000
 
 
-def are_few(costs: Costs) -> bool:
+def fits_subset_dp(costs: Costs) -> bool:
     n, m = costs.task_count, costs.robot_count
-    return n <= _MOST_TASKS and m * 3**n <= _MOST_SPLITS and m * 2**n <= _MOST_ROUTES
+    return n <= _MAX_TASKS and m * 3**n <= _MAX_SPLITS and m * 2**n <= _MAX_ROUTES
 
 
-class Subsets:
-    """A chooser. A set of tasks is the bits of a number."""
+class SubsetDp:
+    """A `RouteOptimiser`. A set of tasks is the bits of a number."""
 
     def __init__(self, costs: Costs, require_all_robots: bool) -> None:
         n, m = costs.task_count, costs.robot_count
@@ -41,14 +47,14 @@ class Subsets:
         if require_all_robots:
             self._costs[:, 0] = np.inf
 
-    def shorten(self, standing: Standing) -> Steps[None]:
-        if routes := (yield from self._best(standing.shortest * ROUNDING, math.inf, False)):
-            standing.raise_bounds(
-                makespan=just_below(standing.offer(routes).makespan, standing.unit)
-            )
+    def min_makespan(self, bounds: ObjectiveBounds) -> Steps[None]:
+        if routes := (yield from self._best(bounds.shortest * ROUNDING, math.inf, False)):
+            bounds.raise_bounds(makespan=just_below(bounds.offer(routes).makespan, bounds.unit))
 
-    def cheapest(self, cap: float, least_total: float, most_total: float) -> Steps[Routes | None]:
-        return self._best(cap, most_total, True)
+    def min_sum_of_cost(
+        self, cap: float, min_total: float, max_total: float
+    ) -> Steps[Routes | None]:
+        return self._best(cap, max_total, True)
 
     def _best(self, cap: float, most: float, summed: bool) -> Steps[Routes | None]:
         m, sets = self._costs.shape

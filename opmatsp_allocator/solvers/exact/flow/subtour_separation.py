@@ -1,38 +1,42 @@
-"""Finds sets of tasks that less than one whole robot enters."""
+"""Finds violated subtour constraints exactly, by maximum flows.
+
+A set of tasks violates its constraint if less than one unit of `x` enters it. All robots are merged
+into one source, node n. A unit of flow is sent to each task in turn, which then joins the source,
+as in Hao and Orlin's minimum cut algorithm (Journal of Algorithms 17, 1994).
+"""
 
 import numpy as np
 
-from opmatsp_allocator.solvers.bounds.pricing import Flags
-from opmatsp_allocator.solvers.exact.program import TOLERANCE, Indices
-from opmatsp_allocator.solvers.kernels import hot_kernel
+from opmatsp_allocator.solvers.exact.linear_program import TOLERANCE
+from opmatsp_allocator.solvers.kernels import Flags, Indices, hot_kernel
 from opmatsp_allocator.travel.distance import Floats
 
 _ENOUGH = 0.999
-_MOST_SETS = 400
+_MAX_SETS = 400
 
 
-def starved_sets(tails: Indices, heads: Indices, shares: Floats, n: int, nodes: int) -> Flags:
+def violated_subtours(tails: Indices, heads: Indices, x: Floats, n: int, nodes: int) -> Flags:
     """A row for each set found, with a column for each node and one for the end of a route."""
-    used = (shares > TOLERANCE) & (heads >= 0)
+    used = (x > TOLERANCE) & (heads >= 0)
     tails, heads = np.minimum(tails[used], n), heads[used]
     # Arc a and its reverse, along which flow is taken back, are at 2a and 2a + 1.
     sources = np.column_stack([tails, heads]).ravel()
     targets = np.column_stack([heads, tails]).ravel()
-    room = np.column_stack([shares[used], np.zeros(len(heads))]).ravel()
+    room = np.column_stack([x[used], np.zeros(len(heads))]).ravel()
     arriving = np.argsort(targets, kind="stable")
     first = np.searchsorted(targets[arriving], np.arange(n + 2))
-    sets = np.zeros((min(n, _MOST_SETS), nodes + 1), np.bool_)
-    count = _feed_each(sources, arriving, first, room, np.zeros((3, n + 1), np.intp), sets)
+    sets = np.zeros((min(n, _MAX_SETS), nodes + 1), np.bool_)
+    count = _max_flows(sources, arriving, first, room, np.zeros((3, n + 1), np.intp), sets)
     return sets[:count]
 
 
 @hot_kernel
-def _feed_each(
+def _max_flows(
     sources: Indices, arriving: Indices, first: Indices, room: Floats, scratch: Indices, sets: Flags
 ) -> int:
     """Send a unit of flow to each task in turn, from the robots and the tasks before it.
 
-    Where that fails, the tasks that can still reach it are a starved set. The flow is left in
+    Where that fails, the tasks that can still reach it are a violated set. The flow is left in
     place, as what runs between two earlier tasks adds nothing to a set of later ones.
     """
     queue, onward, seen = scratch[0], scratch[1], scratch[2]

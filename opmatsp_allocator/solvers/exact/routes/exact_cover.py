@@ -1,4 +1,11 @@
-"""Searches a pool for routes that hold each robot and each task exactly once."""
+"""Searches a pool for routes that hold each robot and each task exactly once.
+
+This is Knuth's Algorithm X ("Dancing links", 2000) on bit masks: depth first, always branching on
+the node that the fewest routes can still cover. A branch ends when its routes' reduced costs pass
+the limit on the sum-of-cost. Of identical robots, only the first unused one is tried. The search's
+whole state is in `_Stack`, so that it can pause. `masks` has a row for each route, with a bit for
+each node.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,28 +14,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from opmatsp_allocator.model import Routes
-from opmatsp_allocator.solvers.bounds.pricing import Ints
 from opmatsp_allocator.solvers.bounds.steps import LEGS_PER_STEP, LEGS_PER_UNIT, Steps
 from opmatsp_allocator.solvers.bounds.units import just_below
-from opmatsp_allocator.solvers.exact.program import Indices
-from opmatsp_allocator.solvers.exact.routes.listing import Members, Pool
-from opmatsp_allocator.solvers.exact.routes.weighing import ROUNDING
-from opmatsp_allocator.solvers.kernels import hot_kernel, inner
+from opmatsp_allocator.solvers.exact.routes.epsilon_constraint import ROUNDING
+from opmatsp_allocator.solvers.exact.routes.route_enumeration import Members, RoutePool
+from opmatsp_allocator.solvers.kernels import Indices, Ints, hot_kernel, inner
 from opmatsp_allocator.travel.distance import Floats
 
 _END, _CURSOR, _NODE = range(3)
-_CHARGE, _WASTE = range(2)
+_REDUCED_COST, _WITH_SLACK = range(2)
 _DONE, _PAUSED, _FOUND = range(3)
 
 
 class _Choices(NamedTuple):
-    """The routes, by rising charge."""
+    """The routes, by rising reduced cost."""
 
     members: Members
     masks: NDArray[np.int64]
     prices: Floats
-    """Each route's charge; and its waste, which adds the time from its end to the cap."""
-    twins: Indices
+    """Shape (routes, 2): the reduced cost, alone and with the slack up to the cap."""
+    identical: Indices
     """For each node, an earlier robot that is just like it, or -1."""
 
 
@@ -43,40 +48,42 @@ class _Stack(NamedTuple):
     counts: Indices
 
 
-class Cover:
+class ExactCover:
     """One depth-first search, which can be asked for ever cheaper plans."""
 
-    def __init__(self, pool: Pool, twins: Indices, robots: int, cap: float) -> None:
-        """The pool must be in order of charge."""
+    def __init__(self, pool: RoutePool, identical: Indices, robots: int, cap: float) -> None:
+        """The pool must be in order of reduced cost."""
         self._pool, self._robots, self._cap = pool, robots, cap
-        count, words = len(pool.costs), (len(twins) + 63) // 64
-        prices = np.column_stack([pool.charges, pool.charges + (cap - pool.costs)])
-        self._choices = _Choices(pool.members, np.zeros((count, words), np.int64), prices, twins)
+        count, words = len(pool.costs), (len(identical) + 63) // 64
+        prices = np.column_stack([pool.reduced_costs, pool.reduced_costs + (cap - pool.costs)])
+        self._choices = _Choices(
+            pool.members, np.zeros((count, words), np.int64), prices, identical
+        )
         _fill_masks(pool.members, self._choices.masks)
         self._stack = _Stack(
             lists=np.empty(count * (robots + 2), np.int32),
             levels=np.zeros((robots + 2, 3), np.intp),
             covered=np.zeros((robots + 2, words), np.int64),
             spent=np.zeros((robots + 2, 2)),
-            counts=np.zeros(len(twins), np.intp),
+            counts=np.zeros(len(identical), np.intp),
         )
         self._stack.lists[:count] = np.arange(count)
         self._stack.levels[0, _END] = count
         self._depth = np.zeros(1, np.intp)
 
-    def best(self, most_total: float, unit: float, any_will_do: bool) -> Steps[Routes | None]:
+    def best(self, max_total: float, unit: float, any_will_do: bool) -> Steps[Routes | None]:
         """The plan of least sum-of-cost within the limit, or None if there is none."""
         pool, stack, m = self._pool, self._stack, self._robots
         routes, status = None, _PAUSED
         while status != _DONE and not (routes and any_will_do):
-            limits = np.array([most_total, m * self._cap]) * ROUNDING - pool.floor
+            limits = np.array([max_total, m * self._cap]) * ROUNDING - pool.lp_bound
             status, work = _search(self._choices, stack, limits, self._depth)
             yield 20 + work / LEGS_PER_UNIT
             if status == _FOUND:
                 chosen = stack.lists[stack.levels[1 : m + 1, _CURSOR] - 1]
                 total = math.fsum(pool.costs[chosen])
-                if total <= most_total:
-                    most_total = just_below(total, unit)
+                if total <= max_total:
+                    max_total = just_below(total, unit)
                     rows = sorted(pool.members[chosen].tolist())
                     routes = [row[1 : row.index(-1)] for row in rows]
         return routes
@@ -94,7 +101,7 @@ def _fill_masks(members: Members, masks: NDArray[np.int64]) -> None:
 @hot_kernel
 def _search(choices: _Choices, stack: _Stack, limits: Floats, at: Indices) -> tuple[int, int]:
     """Go on from the depth `at[0]`, until a plan is found or a while has passed."""
-    members, masks, prices, twins = choices
+    members, masks, prices, identical = choices
     lists, levels, covered, spent, _ = stack
     depth, work, status = at[0], 0, _PAUSED
     if not depth:
@@ -106,17 +113,17 @@ def _search(choices: _Choices, stack: _Stack, limits: Floats, at: Indices) -> tu
         route, node = lists[levels[depth, _CURSOR]], levels[depth, _NODE]
         levels[depth, _CURSOR] += 1
         work += 2
-        twin = twins[members[route, 0]]
+        same_robot = identical[members[route, 0]]
         if not masks[route, node >> 6] >> (node & 63) & 1:
             continue
-        if twin >= 0 and not covered[depth, twin >> 6] >> (twin & 63) & 1:
+        if same_robot >= 0 and not covered[depth, same_robot >> 6] >> (same_robot & 63) & 1:
             continue
         for word in range(masks.shape[1]):
             covered[depth + 1, word] = covered[depth, word] | masks[route, word]
         for kind in range(2):
             spent[depth + 1, kind] = spent[depth, kind] + prices[route, kind]
-        if spent[depth + 1, _CHARGE] <= limits[_CHARGE]:
-            work += 2 * len(twins) + 3 * (levels[depth, _END] - levels[depth - 1, _END])
+        if spent[depth + 1, _REDUCED_COST] <= limits[_REDUCED_COST]:
+            work += 2 * len(identical) + 3 * (levels[depth, _END] - levels[depth - 1, _END])
             left = _narrow(choices, stack, limits, depth)
             depth += left == 1
             status = _FOUND if left == 0 else _PAUSED
@@ -130,20 +137,20 @@ def _narrow(choices: _Choices, stack: _Stack, limits: Floats, depth: int) -> int
 
     Returns 1 for a node to cover, 0 if all are covered, and -1 if one can no longer be.
     """
-    members, masks, prices, twins = choices
+    members, masks, prices, identical = choices
     lists, levels, covered, spent, counts = stack
-    charge = limits[_CHARGE] - spent[depth + 1, _CHARGE]
-    waste = limits[_WASTE] - spent[depth + 1, _WASTE]
+    reduced_cost = limits[_REDUCED_COST] - spent[depth + 1, _REDUCED_COST]
+    with_slack = limits[_WITH_SLACK] - spent[depth + 1, _WITH_SLACK]
     for node in range(len(counts)):
         counts[node] = 0
     end = levels[depth, _END]
     for slot in range(levels[depth - 1, _END] if depth else 0, end):
         route, clash = lists[slot], 0
-        if prices[route, _CHARGE] > charge:
+        if prices[route, _REDUCED_COST] > reduced_cost:
             break
         for word in range(masks.shape[1]):
             clash |= masks[route, word] & covered[depth + 1, word]
-        if not clash and prices[route, _WASTE] <= waste:
+        if not clash and prices[route, _WITH_SLACK] <= with_slack:
             lists[end], end, place = route, end + 1, 0
             while members[route, place] >= 0:
                 counts[members[route, place]] += 1
@@ -154,7 +161,10 @@ def _narrow(choices: _Choices, stack: _Stack, limits: Floats, depth: int) -> int
             if not counts[node]:
                 return -1
             # Of robots that are alike, the first comes first.
-            if twins[node] < 0 or covered[depth + 1, twins[node] >> 6] >> (twins[node] & 63) & 1:
+            if (
+                identical[node] < 0
+                or covered[depth + 1, identical[node] >> 6] >> (identical[node] & 63) & 1
+            ):
                 best = node if best < 0 or counts[node] < counts[best] else best
     levels[depth + 1, _END], levels[depth + 1, _CURSOR] = end, levels[depth, _END]
     levels[depth + 1, _NODE] = best

@@ -1,15 +1,16 @@
-"""Exact shortest paths on a grid, searched over the corners of its obstacles only.
+"""Exact shortest paths on a grid by a subgoal graph (Uras, Koenig and Hernández, ICAPS 2013).
 
-A shortest path makes a detour only round a *corner*: a free cell with a blocked diagonal
-neighbour and free cells on both sides of that neighbour. Two cells *see* each other when all the
-direct paths between them (a rectangle of cells; a parallelogram with diagonal moves) are free of
-obstacles and of other corners. Any shortest path can be pushed against the obstacles until each
-of its pieces joins two cells that see each other. So a search of the graph of corners that see
-each other gives the same lengths as a search of all cells, for a small part of the work. The
-idea is the subgoal graph of Uras, Koenig and Hernández (ICAPS 2013).
+A shortest path makes a detour only round an obstacle's corner, at a *subgoal*: a free cell with a
+blocked diagonal neighbour and free cells on both sides of that neighbour. Two cells *see* each
+other (are direct-h-reachable, in the paper) when all the direct paths between them (a rectangle of
+cells; a parallelogram with diagonal moves) are free of obstacles and of other subgoals. Any
+shortest path can be pushed against the obstacles until each of its pieces joins two cells that see
+each other. So a search of the graph of subgoals that see each other gives the same lengths as a
+search of all cells, for a small part of the work.
 
 Cells are numbered row by row, in a grid with a blocked border. Lengths are integers, so that a
-distance is the same to the last bit from whichever end it was searched.
+distance is the same to the last bit from whichever end it was searched. A *field* holds one cell's
+distances to all subgoals.
 """
 
 import math
@@ -33,11 +34,11 @@ _EAST, _WEST, _NORTH, _SOUTH = range(4)
 _kernel = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
 
 
-class Floor(NamedTuple):
+class Grid(NamedTuple):
     """The grid, prepared for looking around."""
 
     kind: NDArray[np.int32]
-    """For each cell: its number as a corner, or _PLAIN, or _BLOCKED."""
+    """For each cell: its number as a subgoal, or _PLAIN, or _BLOCKED."""
     clear: NDArray[np.uint16]
     """For each cell and compass direction, how many plain cells follow."""
     width: int
@@ -46,14 +47,14 @@ class Floor(NamedTuple):
 
 
 class Links(NamedTuple):
-    """For each of some cells, the corners that it sees: entries first[i] to first[i + 1]."""
+    """For each of some cells, the subgoals that it sees: entries first[i] to first[i + 1]."""
 
     first: NDArray[np.int64]
-    corner: NDArray[np.int32]
+    subgoal: NDArray[np.int32]
     length: Lengths
 
 
-class Sight(NamedTuple):
+class View(NamedTuple):
     """Room for what one cell sees.
 
     The view is cut into *fans*. Each has a spine, which leaves the cell north or south (or
@@ -64,7 +65,7 @@ class Sight(NamedTuple):
     """For each fan, the length of its spine."""
     reach: NDArray[np.int64]
     """For each fan and step, the length of the ray."""
-    corner: NDArray[np.int32]
+    subgoal: NDArray[np.int32]
     length: Lengths
 
 
@@ -80,27 +81,27 @@ class Queries(NamedTuple):
     target_links: Links
 
 
-def prepare(free: NDArray[np.bool_], diagonals: bool) -> tuple[Floor, Cells, Links]:
-    """For a grid with a blocked border: its floor, its corners' cells, and the graph of those."""
-    is_corner = np.zeros_like(free)
+def prepare(free: NDArray[np.bool_], diagonals: bool) -> tuple[Grid, Cells, Links]:
+    """The prepared grid, its subgoals' cells, and their graph. The border must be blocked."""
+    is_subgoal = np.zeros_like(free)
     inner = slice(1, -1)
     for rows in (slice(2, None), slice(None, -2)):
         for columns in (slice(2, None), slice(None, -2)):
-            is_corner[inner, inner] |= (
+            is_subgoal[inner, inner] |= (
                 ~free[rows, columns] & free[rows, inner] & free[inner, columns]
             )
-    corners = np.flatnonzero(is_corner & free)
+    subgoals = np.flatnonzero(is_subgoal & free)
     kind = np.where(free.ravel(), np.int32(_PLAIN), np.int32(_BLOCKED))
-    kind[corners] = np.arange(len(corners))
+    kind[subgoals] = np.arange(len(subgoals))
     height, width = free.shape
-    floor = Floor(kind, np.zeros((free.size, 4), np.uint16), width, height, diagonals)
-    _count_clear_cells(floor)
-    return floor, corners, links_of(floor, corners, as_edges=True)
+    grid = Grid(kind, np.zeros((free.size, 4), np.uint16), width, height, diagonals)
+    _count_clear_cells(grid)
+    return grid, subgoals, links_of(grid, subgoals, as_edges=True)
 
 
-def new_sight(floor: Floor) -> Sight:
-    side = max(floor.width, floor.height)
-    return Sight(
+def new_view(grid: Grid) -> View:
+    side = max(grid.width, grid.height)
+    return View(
         np.empty(8, np.int64),
         np.empty((8, side), np.int64),
         np.empty(8 * side, np.int32),
@@ -108,22 +109,22 @@ def new_sight(floor: Floor) -> Sight:
     )
 
 
-def links_of(floor: Floor, cells: Cells, as_edges: bool = False) -> Links:
-    """What each cell sees. A corner needs no link but to itself, unless it is for the graph."""
-    sight = new_sight(floor)
+def links_of(grid: Grid, cells: Cells, as_edges: bool = False) -> Links:
+    """What each cell sees. A subgoal needs no link but to itself, unless it is for the graph."""
+    view = new_view(grid)
     first = np.zeros(len(cells) + 1, np.int64)
     room = 32 * len(cells)
     while True:
         links = Links(first, np.empty(room, np.int32), np.empty(room, np.int64))
-        _fill_links(floor, cells, as_edges, sight, links)
+        _fill_links(grid, cells, as_edges, view, links)
         if first[-1] <= room:
             return links
         room = first[-1]
 
 
 @_kernel
-def _count_clear_cells(floor: Floor) -> None:
-    kind, clear, width = floor.kind, floor.clear, floor.width
+def _count_clear_cells(grid: Grid) -> None:
+    kind, clear, width = grid.kind, grid.clear, grid.width
     for cell in range(width, len(kind)):
         if kind[cell - 1] == _PLAIN:
             clear[cell, _WEST] = clear[cell - 1, _WEST] + 1
@@ -137,77 +138,75 @@ def _count_clear_cells(floor: Floor) -> None:
 
 
 @_kernel
-def _look_around(floor: Floor, cell: int, as_edges: bool, sight: Sight) -> int:
-    """Fill `sight` with the view from the cell, and return the number of corners in it."""
-    kind = floor.kind
+def _look_around(grid: Grid, cell: int, as_edges: bool, view: View) -> int:
+    """Fill `view` with the view from the cell, and return the number of subgoals in it."""
+    kind = grid.kind
     if kind[cell] >= 0 and not as_edges:
         for fan in range(8):
-            sight.steps[fan] = 0
-        sight.corner[0], sight.length[0] = kind[cell], 0
+            view.steps[fan] = 0
+        view.subgoal[0], view.length[0] = kind[cell], 0
         return 1
     count = 0
-    spine_length = DIAGONAL if floor.diagonals else STRAIGHT
-    for fan in range(8 if floor.diagonals else 4):
+    spine_length = DIAGONAL if grid.diagonals else STRAIGHT
+    for fan in range(8 if grid.diagonals else 4):
         west, south, upright = fan & 1, (fan >> 1) & 1, fan >> 2
-        across, along = 1 - 2 * west, (1 - 2 * south) * floor.width
-        spine = along + across if floor.diagonals else along
+        across, along = 1 - 2 * west, (1 - 2 * south) * grid.width
+        spine = along + across if grid.diagonals else along
         ray, compass = (along, _NORTH + south) if upright else (across, _EAST + west)
-        # Neighbouring fans share a spine or a first ray; only one of them reports its corner.
+        # Neighbouring fans share a spine or a first ray; only one of them reports its subgoal.
         owns_first_ray = (west if upright else south) == 0
-        owns_spine = (upright if floor.diagonals else west) == 0
+        owns_spine = (upright if grid.diagonals else west) == 0
         at, step, reach = cell, 0, len(kind)
         while True:
-            clear = np.int64(floor.clear[at, compass])
+            clear = np.int64(grid.clear[at, compass])
             if clear < reach:
                 reach = int(clear)
                 stop = kind[at + (clear + 1) * ray]
                 if stop >= 0 and (step > 0 or owns_first_ray):
-                    sight.corner[count] = stop
-                    sight.length[count] = step * spine_length + (clear + 1) * STRAIGHT
+                    view.subgoal[count] = stop
+                    view.length[count] = step * spine_length + (clear + 1) * STRAIGHT
                     count += 1
-            sight.reach[fan, step] = reach
+            view.reach[fan, step] = reach
             step += 1
-            if floor.diagonals and min(kind[at + across], kind[at + along]) == _BLOCKED:
+            if grid.diagonals and min(kind[at + across], kind[at + along]) == _BLOCKED:
                 break
             at += spine
             if kind[at] >= 0 and owns_spine:
-                sight.corner[count], sight.length[count] = kind[at], step * spine_length
+                view.subgoal[count], view.length[count] = kind[at], step * spine_length
                 count += 1
             if kind[at] != _PLAIN:
                 break
-        sight.steps[fan] = step
+        view.steps[fan] = step
     return count
 
 
 @_kernel
-def _fill_links(floor: Floor, cells: Cells, as_edges: bool, sight: Sight, links: Links) -> None:
+def _fill_links(grid: Grid, cells: Cells, as_edges: bool, view: View, links: Links) -> None:
     """Links that find no room are only counted."""
     total = 0
     for index in range(len(cells)):
-        for seen in range(_look_around(floor, cells[index], as_edges, sight)):
-            if total < len(links.corner):
-                links.corner[total], links.length[total] = sight.corner[seen], sight.length[seen]
+        for seen in range(_look_around(grid, cells[index], as_edges, view)):
+            if total < len(links.subgoal):
+                links.subgoal[total], links.length[total] = view.subgoal[seen], view.length[seen]
             total += 1
         links.first[index + 1] = total
 
 
 @_kernel
-def _search(
-    graph: Links, sight: Sight, count: int, field: Lengths, queue: NDArray[np.int32]
-) -> None:
-    """Dijkstra's search from the corners in sight; `field` gets the distance to each corner.
+def _search(graph: Links, view: View, count: int, field: Lengths, queue: NDArray[np.int32]) -> None:
+    """Dijkstra's search from the subgoals in sight; `field` gets the distance to each subgoal.
 
-    The queue is a ring of buckets, one cell's length wide. No edge is shorter than that, so a
-    bucket's corners are final in any order. Each bucket is a doubly linked list, with a head
-    numbered after the corners; a corner that is in no bucket is linked to itself.
+    The queue is Dial's ring of buckets, one cell's length wide. No edge is shorter than that, so a
+    bucket's subgoals are final in any order. Each bucket is a doubly linked list, with a head
+    numbered after the subgoals; a subgoal that is in no bucket is linked to itself.
     """
-    corners = len(field)
-    last_bucket = len(queue) - corners - 1
+    subgoals = len(field)
+    last_bucket = len(queue) - subgoals - 1
     for node in range(len(queue)):
         queue[node, 0] = queue[node, 1] = node
-    for node in range(corners):
+    for node in range(subgoals):
         field[node] = NO_WAY
-    ends, lengths, first, last, distance = sight.corner, sight.length, 0, count, 0
+    ends, lengths, first, last, distance = view.subgoal, view.length, 0, count, 0
     bucket = farthest = 0
     while True:
         for edge in range(first, last):
@@ -218,25 +217,25 @@ def _search(
                 farthest = max(farthest, length // STRAIGHT)
                 before, after = queue[end, 0], queue[end, 1]
                 queue[before, 1], queue[after, 0] = after, before
-                head = corners + ((length // STRAIGHT) & last_bucket)
+                head = subgoals + ((length // STRAIGHT) & last_bucket)
                 after = queue[head, 1]
                 queue[end, 0], queue[end, 1] = head, after
                 queue[head, 1] = queue[after, 0] = end
-        head = corners + (bucket & last_bucket)
+        head = subgoals + (bucket & last_bucket)
         while queue[head, 1] == head:
             bucket += 1
             if bucket > farthest:
                 return
-            head = corners + (bucket & last_bucket)
+            head = subgoals + (bucket & last_bucket)
         nearest = queue[head, 1]
         after = queue[nearest, 1]
         queue[head, 1], queue[after, 0] = after, head
-        ends, lengths, distance = graph.corner, graph.length, field[nearest]
+        ends, lengths, distance = graph.subgoal, graph.length, field[nearest]
         first, last = graph.first[nearest], graph.first[nearest + 1]
 
 
 def answer(
-    floor: Floor,
+    grid: Grid,
     graph: Links,
     queries: Queries,
     fields: Lengths,
@@ -247,29 +246,27 @@ def answer(
 ) -> None:
     """Answer a share of the sources, in cells' lengths.
 
-    Source i's distances to all corners go in fields[slots[i]], or are there already if known[i].
+    Source i's distances to all subgoals go in fields[slots[i]], or are there already if known[i].
     A slot of -1 means that they are not kept.
     """
-    corners = len(graph.first) - 1
-    buckets = 1 << (floor.width + floor.height).bit_length()
-    queue = np.empty((corners + buckets, 2), np.int32)
+    subgoals = len(graph.first) - 1
+    buckets = 1 << (grid.width + grid.height).bit_length()
+    queue = np.empty((subgoals + buckets, 2), np.int32)
     indices = np.arange(*share.indices(len(slots)))
-    spare = np.empty(corners, np.int64)
-    _answer(
-        floor, graph, queries, fields, slots, known, indices, new_sight(floor), queue, spare, out
-    )
+    spare = np.empty(subgoals, np.int64)
+    _answer(grid, graph, queries, fields, slots, known, indices, new_view(grid), queue, spare, out)
 
 
 @_kernel
 def _answer(
-    floor: Floor,
+    grid: Grid,
     graph: Links,
     queries: Queries,
     fields: Lengths,
     slots: NDArray[np.int64],
     known: NDArray[np.bool_],
     indices: NDArray[np.int64],
-    sight: Sight,
+    view: View,
     queue: NDArray[np.int32],
     spare: Lengths,
     out: NDArray[np.float64],
@@ -277,22 +274,22 @@ def _answer(
     links = queries.target_links
     for index in indices:
         source = queries.sources[index]
-        count = _look_around(floor, source, np.bool_(False), sight)
+        count = _look_around(grid, source, np.bool_(False), view)
         field = fields[slots[index]] if slots[index] >= 0 else spare
         if not known[index]:
-            _search(graph, sight, count, field, queue)
-        y, x = divmod(source, floor.width)
+            _search(graph, view, count, field, queue)
+        y, x = divmod(source, grid.width)
         for target in range(queries.first[index], queries.last[index]):
             east, north = queries.target_x[target] - x, queries.target_y[target] - y
             fan = (east < 0) + 2 * (north < 0)
             step, ray, spine_length = abs(north), abs(east), STRAIGHT
-            if floor.diagonals:
+            if grid.diagonals:
                 fan += 4 * (step > ray)
                 step, ray, spine_length = min(step, ray), abs(step - ray), DIAGONAL
             best = NO_WAY
-            if step < sight.steps[fan] and ray <= sight.reach[fan, step]:
+            if step < view.steps[fan] and ray <= view.reach[fan, step]:
                 best = step * spine_length + ray * STRAIGHT
             else:
                 for link in range(links.first[target], links.first[target + 1]):
-                    best = min(best, field[np.uint32(links.corner[link])] + links.length[link])
+                    best = min(best, field[np.uint32(links.subgoal[link])] + links.length[link])
             out[queries.offset[index] + target] = best / STRAIGHT if best < NO_WAY else np.inf

@@ -1,16 +1,30 @@
-"""The linear relaxation of the least travel, with subtour cuts, over the legs that matter."""
+"""The subtour relaxation (Dantzig, Fulkerson and Johnson, Operations Research 2, 1954).
+
+A plan has no cycle, so it has at most |S| - 1 arcs within any set S of tasks. The linear programme
+starts with a few arcs for each task. Violated sets are added as rows, and all other legs are priced
+against the duals and added as columns.
+
+`price` counts each task at the least reduced cost of all its legs, so its bound holds for all plans
+in every round, not only in the last. Column j is `arcs[j]`.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from opmatsp_allocator.model import Legs
-from opmatsp_allocator.solvers.bounds.blend import EPSILON
-from opmatsp_allocator.solvers.bounds.pricing import Duals, Flags, Ints, cheapest_arrivals
+from opmatsp_allocator.solvers.bounds.pricing import Duals, cheapest_arrivals
 from opmatsp_allocator.solvers.bounds.steps import OutOfReach, Steps
+from opmatsp_allocator.solvers.bounds.surrogate import EPSILON
 from opmatsp_allocator.solvers.exact.flow.layers import Layers
-from opmatsp_allocator.solvers.exact.flow.subtours import starved_sets
-from opmatsp_allocator.solvers.exact.program import Entries, Indices, Program, Solution, sum_below
+from opmatsp_allocator.solvers.exact.flow.subtour_separation import violated_subtours
+from opmatsp_allocator.solvers.exact.linear_program import (
+    Entries,
+    LinearProgram,
+    LpSolution,
+    sum_below,
+)
+from opmatsp_allocator.solvers.kernels import Flags, Indices, Ints
 from opmatsp_allocator.travel.distance import Floats
 
 _FLAGS_PER_STEP = 1_500_000
@@ -31,7 +45,7 @@ class Arcs(NamedTuple):
         return Arcs(*map(np.concatenate, zip(self, *others, strict=True)))
 
 
-class Prices(NamedTuple):
+class Pricing(NamedTuple):
     """A plan's travel is at least `bound` plus the reduced costs of its arcs, none negative."""
 
     bound: float
@@ -40,11 +54,11 @@ class Prices(NamedTuple):
     """These two list each task's cheapest arcs, in order, by layer and task."""
     rest: float
     """The least reduced cost of any leg that is not listed."""
-    tempting: Flags
+    improving: Flags
     """The listed arcs that would lower the relaxation's optimum."""
 
 
-class Relaxation:
+class SubtourLp:
     """Each task has one arc in, and a robot or a task that is reached has one arc out.
 
     The rows are the tasks', the robots', the tasks' in each layer, and then the cuts.
@@ -69,7 +83,7 @@ class Relaxation:
         limits = np.append(np.ones(nodes), np.full(count * n, float(not self._layered)))
         arrive = guess.tasks + self._layered * guess.nodes[:n]
         shift = np.concatenate([arrive, guess.nodes[n:], np.tile(guess.nodes[:n], count)])
-        self.program = Program(limits, shift, spread)
+        self.program = LinearProgram(limits, shift, spread)
         self._noise = 1e-13 * spread
         self.arcs = Arcs(*np.zeros((3, 0), np.intp))
         self._sets = np.zeros((0, nodes + 1), np.bool_)
@@ -102,7 +116,7 @@ class Relaxation:
             yield len(basic) / 3
 
     def add_arcs(self, arcs: Arcs) -> Steps[int]:
-        """Add those that are new and possible, and count them. Only before any parity cut."""
+        """Add those that are new and possible, and count them. Only before any zero-half cut."""
         keys, chosen = np.unique(self._keys(arcs), return_index=True)
         arcs = arcs.only(chosen[~np.isin(keys, self._keys(self.arcs))])
         costs = self._costs(arcs)
@@ -126,39 +140,39 @@ class Relaxation:
         self.program.keep_columns(kept)
         self.arcs = self.arcs.only(kept)
 
-    def cut_subtours(self, shares: Floats) -> Steps[Flags]:
-        """Add a row for each set that the shares starve, and return those sets."""
-        sets = starved_sets(self.arcs.tails, self.arcs.heads, shares, self.n, self.nodes)
+    def cut_subtours(self, x: Floats) -> Steps[Flags]:
+        """Add a row for each set whose constraint x violates, and return those sets."""
+        sets = violated_subtours(self.arcs.tails, self.arcs.heads, x, self.n, self.nodes)
         yield 50 + self.n / 2
         if len(sets):
             limits = np.asarray(sets.sum(axis=1) - 1, np.float64)
             self.program.add_rows(limits, (yield from _arcs_inside(sets, self.arcs)))
         return sets
 
-    def tighten(self) -> Steps[Solution]:
+    def tighten(self) -> Steps[LpSolution]:
         """Solve over the present arcs, and cut until no subtour is left."""
         while solution := (yield from self.program.solve()):
-            sets = yield from self.cut_subtours(solution.shares)
+            sets = yield from self.cut_subtours(solution.x)
             if not len(sets):
                 return solution
             self._sets = np.concatenate([self._sets, sets])
         raise OutOfReach
 
-    def duals(self, solution: Solution, layer: int = 0) -> Duals:
+    def duals(self, solution: LpSolution, layer: int = 0) -> Duals:
         """The duals that reduce one layer's legs, in metres of that layer."""
         duals, stretch = solution.duals, self.layers.stretch[layer]
-        nodes, tolls = duals[self._out_row[layer]], -duals[self.program.equations :]
+        nodes, set_duals = duals[self._out_row[layer]], -duals[self.program.equations :]
         tasks = duals[: self.n] - self.layers.extra[layer] - self._layered * nodes[: self.n]
-        sets = np.ascontiguousarray(self._sets[: len(tolls)][tolls > 0, :-1])
+        sets = np.ascontiguousarray(self._sets[: len(set_duals)][set_duals > 0, :-1])
         nodes = np.where(self._visits[layer], nodes, -np.inf)
-        return Duals(nodes / stretch, tasks / stretch, sets, tolls[tolls > 0] / stretch)
+        return Duals(nodes / stretch, tasks / stretch, sets, set_duals[set_duals > 0] / stretch)
 
-    def end_costs(self, solution: Solution) -> Floats:
+    def end_costs(self, solution: LpSolution) -> Floats:
         """The reduced cost of ending a route at each node, by layer."""
         layers, tails, _ = self._ends
         return self.idle[tails] - solution.duals[self._out_row[layers, tails]]
 
-    def price(self, solution: Solution, count: int = _PRICED) -> Steps[Prices]:
+    def price(self, solution: LpSolution, count: int = _PRICED) -> Steps[Pricing]:
         """Read all legs against the solution's duals."""
         found = []
         for layer in range(len(self._visits)):
@@ -173,12 +187,12 @@ class Relaxation:
         terms = np.concatenate([solution.duals * self.program.limits, least, ends])
         # Each task's least reduced cost is a sum of a few duals, and is rounded as often.
         error = 8 * EPSILON * float(np.abs(solution.duals * (self.program.limits + 1)).sum())
-        tempting = (reduced < -self._noise).ravel()
+        improving = (reduced < -self._noise).ravel()
         reduced -= least[:, None]
         layers, heads, _ = np.indices(tails.shape).reshape(3, -1)
         rest = float(reduced[:, :, -1].min()) if count < self.nodes - 1 else np.inf
         arcs = Arcs(layers, tails.ravel(), heads)
-        return Prices(sum_below(terms) - error, arcs, reduced.ravel(), rest, tempting)
+        return Pricing(sum_below(terms) - error, arcs, reduced.ravel(), rest, improving)
 
     def _keys(self, arcs: Arcs) -> Indices:
         return (arcs.layers * self.nodes + arcs.tails) * self.nodes + arcs.heads + 1
