@@ -78,3 +78,8 @@ class Costs:
     def unrestricted(self) -> bool:
         """Whether any robot may take any task."""
         return bool(self.allowed.all())
+
+    @property
+    def homogeneous(self) -> bool:
+        """Whether it makes no difference to the sum-of-cost which robot drives a leg."""
+        return self.unrestricted and bool(np.ptp(self.pace) == 0)

@@ -5,7 +5,7 @@ import logging
 import os
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
 import numpy as np
@@ -14,8 +14,9 @@ from numba.core.dispatcher import Dispatcher
 from numpy.typing import NDArray
 
 from opmatsp_allocator.dependencies import REQUIREMENTS, pip_command
-from opmatsp_allocator.model import Legs
+from opmatsp_allocator.model import Costs, Legs
 
+Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
 Indices = NDArray[np.intp]
 Flags = NDArray[np.bool_]
@@ -24,6 +25,24 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 
 _SOURCES_OF: dict[str, set[str]] = {}
 """For each file with kernels, the files whose code is compiled into them."""
+
+
+class ProblemData(NamedTuple):
+    """The costs, as kernels take them."""
+
+    legs: Legs
+    carry: Floats
+    handling: Floats
+    ready: Floats
+    pace: Floats
+    allowed: Flags
+    restricted: bool
+    require_all_robots: bool
+
+    @classmethod
+    def of(cls, costs: Costs, require_all_robots: bool = False) -> "ProblemData":
+        arrays = costs.carry, costs.handling, costs.ready, costs.pace, costs.allowed
+        return cls(costs.legs, *arrays, not costs.unrestricted, bool(require_all_robots))
 
 
 def kernel(function: _Function) -> _Function:
@@ -56,16 +75,18 @@ def _compiled(function: Any, cache: bool = False, **options: Any) -> Any:
 def _cache_safely(dispatcher: Any, sources: list[str]) -> bool:
     """Numba watches only the kernel's own file, and would run old code after an update.
 
-    The stamp that it compares is private. If that is gone, the dispatcher must not be used.
+    So the sources' stamps join the version of its index, which is compared before the entries are
+    unpickled: old ones may name classes that are gone. The version is private. If it is missing,
+    the dispatcher must not be used.
     """
+    stamps = [(status.st_mtime, status.st_size) for status in map(os.stat, sources)]
     try:
         dispatcher.enable_caching()
         index = dispatcher._cache._cache_file
-        del index._source_stamp  # Setting it would succeed even if Numba no longer read it.
+        index._version = (index._version, stamps)
     except AttributeError:
         _warn_of_no_cache()
         return False
-    index._source_stamp = [(status.st_mtime, status.st_size) for status in map(os.stat, sources)]
     return True
 
 

@@ -6,10 +6,9 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from opmatsp_allocator.errors import InfeasibleError
-from opmatsp_allocator.model import Costs, Legs, Routes
+from opmatsp_allocator.model import Costs, Routes
 from opmatsp_allocator.solvers.contract import Outcome, Run
-from opmatsp_allocator.solvers.kernels import kernel, leg
-from opmatsp_allocator.travel.distance import Floats
+from opmatsp_allocator.solvers.kernels import ProblemData, kernel, leg
 
 
 def solve(costs: Costs, run: Run) -> Outcome:
@@ -18,9 +17,7 @@ def solve(costs: Costs, run: Run) -> Outcome:
 
 def nearest_routes(costs: Costs, require_all_robots: bool = False) -> Routes:
     """The nearest rule's plan. Ties go to the robot, and the task, that is listed first."""
-    order, owners = _dispatch(
-        costs.legs, costs.carry, costs.handling, costs.ready, costs.pace, costs.allowed
-    )
+    order, owners = _dispatch(ProblemData.of(costs))
     routes: Routes = [[] for _ in range(costs.robot_count)]
     for task, robot in zip(order.tolist(), owners.tolist(), strict=True):
         routes[robot].append(task)
@@ -56,15 +53,9 @@ def employ_all_robots(costs: Costs, routes: Routes) -> Routes:
 
 
 @kernel
-def _dispatch(
-    legs: Legs,
-    carry: Floats,
-    handling: Floats,
-    ready: Floats,
-    pace: Floats,
-    allowed: NDArray[np.bool_],
-) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+def _dispatch(data: ProblemData) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """The tasks in the order in which they are taken, and who takes each."""
+    legs, carry, handling, ready, pace, allowed, _, _ = data
     n = len(carry)
     free_at = ready.copy()
     at = np.arange(n, n + len(ready))

@@ -17,11 +17,9 @@ from numpy.typing import NDArray
 
 from opmatsp_allocator.model import Costs, Routes, Weights, score
 from opmatsp_allocator.solvers.contract import Run
-from opmatsp_allocator.solvers.kernels import Ints, hot_kernel, inner, leg
-from opmatsp_allocator.solvers.search.linked_plan import ProblemData, problem_data
+from opmatsp_allocator.solvers.kernels import Floats, Ints, ProblemData, hot_kernel, inner, leg
 from opmatsp_allocator.solvers.search.neighbours import find_neighbours
 from opmatsp_allocator.solvers.search.rng import Rng, new_rng, randrange, uniform
-from opmatsp_allocator.travel.distance import Floats
 
 Numbers = NDArray[np.int64]
 
@@ -70,7 +68,7 @@ def reordered(costs: Costs, routes: Routes, wait_weights: Floats, run: Run) -> R
     if neighbours is None:
         return routes
     scored, longest = score(costs, routes), max(map(len, routes))
-    data = problem_data(costs, run.require_all_robots)
+    data = ProblemData.of(costs, run.require_all_robots)
     objective = _Objective(
         wait_weights, weights.sum_of_cost, _EXCESS * weights.makespan, scored.makespan
     )

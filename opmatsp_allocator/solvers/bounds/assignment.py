@@ -17,8 +17,7 @@ from opmatsp_allocator.solvers.bounds.quick import quick_bound
 from opmatsp_allocator.solvers.bounds.scale import find_scale
 from opmatsp_allocator.solvers.bounds.steps import Steps, finish_unless
 from opmatsp_allocator.solvers.contract import Run
-from opmatsp_allocator.solvers.kernels import Ints
-from opmatsp_allocator.travel.distance import Floats
+from opmatsp_allocator.solvers.kernels import Floats
 
 _NEIGHBOURS = 12
 
@@ -31,8 +30,7 @@ class Assignment:
     node_duals: Floats
     task_duals: Floats
     """No leg is shorter than its node's dual plus its task's; the excess is its reduced cost."""
-    neighbours: Ints | None = None
-    """For each task, the nodes from which it has the least reduced cost, best first."""
+    solved: bool = False
     routes: Routes | None = None
     """Little empty travel, but no balance. None if cut short, or if they would break a rule."""
 
@@ -46,17 +44,18 @@ def assignment_relaxation(costs: Costs, run: Run, matchings: Matchings | None = 
         return Assignment(quick_bound(costs, run.weights), np.zeros(n + m), np.zeros(n))
     matching = (matchings or Matchings()).of(costs.legs, scale.idle)
 
-    def solve() -> Steps[tuple[Ints, Routes]]:
+    def solve() -> Steps[Routes]:
         yield from matching.solve()
         duals = Duals.without_sets(*matching.duals())
         near = (yield from cheapest_arrivals(costs.legs, duals, _NEIGHBOURS)).nodes
         after = yield from patched(Network(costs.legs, scale.idle, near), matching.successors)
-        return near, routes_of(after, n)
+        return routes_of(after, n)
 
-    near, routes = finish_unless(run.should_stop, solve()) or (None, None)
+    routes = finish_unless(run.should_stop, solve())
+    solved = routes is not None
     if routes is not None and not is_allowed(costs, routes, run.require_all_robots):
         routes = None
-    return Assignment(scale.bound(matching.travel_bound()), *matching.duals(), near, routes)
+    return Assignment(scale.bound(matching.travel_bound()), *matching.duals(), solved, routes)
 
 
 def is_allowed(costs: Costs, routes: Routes, require_all_robots: bool) -> bool:

@@ -23,8 +23,7 @@ from opmatsp_allocator.model import Legs
 from opmatsp_allocator.solvers.bounds.pricing import pick_least
 from opmatsp_allocator.solvers.bounds.steps import LEGS_PER_STEP, LEGS_PER_UNIT, Steps
 from opmatsp_allocator.solvers.bounds.surrogate import EPSILON
-from opmatsp_allocator.solvers.kernels import Ints, hot_kernel, inner, leg
-from opmatsp_allocator.travel.distance import Floats
+from opmatsp_allocator.solvers.kernels import Floats, Ints, hot_kernel, inner, leg
 
 _LISTED = 16
 _SETTLED = -np.inf

@@ -11,8 +11,7 @@ import numpy as np
 
 from opmatsp_allocator.model import Legs
 from opmatsp_allocator.solvers.bounds.steps import LEGS_PER_STEP, LEGS_PER_UNIT, Steps
-from opmatsp_allocator.solvers.kernels import Ints, hot_kernel, inner, leg
-from opmatsp_allocator.travel.distance import Floats
+from opmatsp_allocator.solvers.kernels import Floats, Ints, hot_kernel, inner, leg
 
 _MAX_FULL_SCANS = 8
 

@@ -6,8 +6,7 @@ import numpy as np
 
 from opmatsp_allocator.model import Legs
 from opmatsp_allocator.solvers.bounds.steps import LEGS_PER_STEP, LEGS_PER_UNIT, Steps
-from opmatsp_allocator.solvers.kernels import Flags, Ints, hot_kernel, inner, leg
-from opmatsp_allocator.travel.distance import Floats
+from opmatsp_allocator.solvers.kernels import Flags, Floats, Ints, hot_kernel, inner, leg
 
 
 class Duals(NamedTuple):

@@ -6,7 +6,7 @@ counted, not timed, so whatever is decided by them repeats from run to run.
 
 from collections.abc import Callable, Generator
 from contextlib import closing
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from opmatsp_allocator.solvers.contract import Run
 
@@ -28,11 +28,7 @@ def work_left(run: Run) -> float:
 
 def finish(steps: Steps[_Result]) -> _Result:
     """Run the steps to their end."""
-    while True:
-        try:
-            next(steps)
-        except StopIteration as end:
-            return end.value
+    return cast(_Result, finish_unless(lambda: False, steps))
 
 
 def finish_unless(should_stop: Callable[[], bool], steps: Steps[_Result]) -> _Result | None:

@@ -17,14 +17,13 @@ from numpy.typing import NDArray
 
 from opmatsp_allocator.solvers.bounds.steps import OutOfReach, Steps
 from opmatsp_allocator.solvers.bounds.surrogate import EPSILON
-from opmatsp_allocator.solvers.kernels import Flags, Indices
-from opmatsp_allocator.travel.distance import Floats
+from opmatsp_allocator.solvers.kernels import Flags, Floats, Indices
 
 TOLERANCE = 1e-6
 """How far a variable may be from a whole number, or a row over its limit, and count as met."""
 
 _SCALED_SPREAD = 2.0**12
-_MAX_SCALED_COST = 1e12
+_MAX_COST = 1e12
 _WORK_PER_STEP = 3_000
 _MAX_PIVOTS_PER_ROW = 100
 _DEVEX, _STEEPEST_EDGE = 1, 2
@@ -88,9 +87,7 @@ class LinearProgram:
         seen = (costs - np.bincount(columns, values * shift[rows], count)) * self._scale
         lower, upper = np.zeros(count), np.full(count, self._max_x)
         packed = _packed(Entries(columns, rows, values), count)
-        self._highs.addCols(
-            count, seen.clip(-_MAX_SCALED_COST, _MAX_SCALED_COST), lower, upper, *packed
-        )
+        self._highs.addCols(count, seen.clip(-_MAX_COST, _MAX_COST), lower, upper, *packed)
         self.entries = self.entries.joined(Entries(rows, columns + len(self.costs), values))
         self.costs = np.append(self.costs, costs)
         self.lower, self.upper = np.append(self.lower, lower), np.append(self.upper, upper)

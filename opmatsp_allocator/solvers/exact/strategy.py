@@ -9,11 +9,7 @@ from opmatsp_allocator.solvers.bounds.matching import Matchings
 from opmatsp_allocator.solvers.bounds.steps import OutOfReach, Steps, for_at_most, until, work_left
 from opmatsp_allocator.solvers.bounds.units import find_leg_unit
 from opmatsp_allocator.solvers.contract import Run
-from opmatsp_allocator.solvers.exact.flow.min_travel import (
-    MinTravel,
-    is_homogeneous,
-    is_sum_of_cost,
-)
+from opmatsp_allocator.solvers.exact.flow.min_travel import MinTravel, is_sum_of_cost
 from opmatsp_allocator.solvers.exact.routes.epsilon_constraint import RouteOptimiser, optimise
 from opmatsp_allocator.solvers.exact.routes.objective_bounds import ObjectiveBounds
 from opmatsp_allocator.solvers.exact.routes.route_enumeration import ReducedCosts
@@ -23,7 +19,6 @@ from opmatsp_allocator.solvers.incumbent import Incumbent
 
 _MAX_NODES_TO_ENUMERATE = 400
 _MAX_SETS = 1e6
-_SETS_PER_UNIT_OF_WORK = 1.0
 _MAX_TASKS_TO_BREAK_TIES = 60
 _SHARE_FOR_CUTS = 0.08
 _CUTTING_PER_TASK = 200
@@ -34,12 +29,11 @@ def improvement(
 ) -> Steps[None]:
     """All that is worth trying, from the most useful on."""
     travel, few = MinTravel(costs, run, incumbent, matchings), fits_subset_dp(costs)
-    if stream and (few or not is_sum_of_cost(costs, run) or not is_homogeneous(costs)):
+    summed = is_sum_of_cost(costs, run)
+    if stream and (few or not summed or not costs.homogeneous):
         return
     if not few:
-        first = (
-            travel.minimise(stream) if is_sum_of_cost(costs, run) else _bound(costs, run, travel)
-        )
+        first = travel.minimise(stream) if summed else _bound(costs, run, travel)
         with suppress(OutOfReach):
             yield from until(lambda: incumbent.proved, first)
         tied = not run.weights.sum_of_cost and costs.robot_count > 1
@@ -57,7 +51,7 @@ def can_enumerate(costs: Costs, run: Run) -> bool:
     n, m = costs.task_count, costs.robot_count
     if n + m > _MAX_NODES_TO_ENUMERATE:
         return False
-    return math.comb(n, -(-n // m)) <= min(_MAX_SETS, _SETS_PER_UNIT_OF_WORK * work_left(run))
+    return math.comb(n, -(-n // m)) <= min(_MAX_SETS, work_left(run))
 
 
 def make_optimiser(
@@ -68,13 +62,12 @@ def make_optimiser(
     by_sum = Weights(1.0, 0.0)
     incumbent = Incumbent(costs, by_sum, bounds.incumbent.routes)
     travel = MinTravel(costs, replace(run, weights=by_sum), incumbent, matchings)
-    reduced_costs = ReducedCosts(*(yield from travel.reduced_costs()))
+    reduced = ReducedCosts(*(yield from travel.reduced_costs()))
     bounds.offer(incumbent.routes)
     bounds.raise_bounds(
-        total=reduced_costs.lp_bound,
-        makespan=reduced_costs.lp_bound / costs.robot_count * (1 - 1e-15),
+        total=reduced.lp_bound, makespan=reduced.lp_bound / costs.robot_count * (1 - 1e-15)
     )
-    return PoolOptimiser(costs, reduced_costs, bounds.unit, run.require_all_robots)
+    return PoolOptimiser(costs, reduced, bounds.unit, run.require_all_robots)
 
 
 def _bound(costs: Costs, run: Run, travel: MinTravel) -> Steps[None]:

@@ -14,9 +14,8 @@ every genome is a feasible plan.
 import numpy as np
 from numpy.typing import NDArray
 
-from opmatsp_allocator.model import Costs, Legs, Routes
-from opmatsp_allocator.solvers.kernels import hot_kernel, kernel, leg
-from opmatsp_allocator.travel.distance import Floats
+from opmatsp_allocator.model import Costs, Routes
+from opmatsp_allocator.solvers.kernels import Flags, Floats, ProblemData, hot_kernel, kernel, leg
 
 Genes = NDArray[np.int64]
 
@@ -55,22 +54,12 @@ class Encoding:
 
     def measure(self, genomes: Genes) -> Floats:
         """A whole population's sums-of-cost and makespans, a row for each genome."""
-        costs = self._costs
-        return _measure(
-            genomes,
-            costs.legs,
-            costs.carry,
-            costs.handling,
-            costs.ready,
-            costs.pace,
-            costs.allowed,
-            self._reserved,
-        )
+        return _measure(genomes, ProblemData.of(self._costs), self._reserved)
 
 
 @hot_kernel
 def _find_owners(
-    genome: Genes, allowed: NDArray[np.bool_], reserved: Genes, owners: Genes, loads: Genes
+    genome: Genes, allowed: Flags, reserved: Genes, owners: Genes, loads: Genes
 ) -> None:
     """Fill in each task's robot, and each robot's number of tasks."""
     m, n = allowed.shape
@@ -100,16 +89,8 @@ def _find_owners(
 
 
 @kernel
-def _measure(
-    genomes: Genes,
-    legs: Legs,
-    carry: Floats,
-    handling: Floats,
-    ready: Floats,
-    pace: Floats,
-    allowed: NDArray[np.bool_],
-    reserved: Genes,
-) -> Floats:
+def _measure(genomes: Genes, data: ProblemData, reserved: Genes) -> Floats:
+    legs, carry, handling, ready, pace, allowed, _, _ = data
     m, n = allowed.shape
     measures = np.empty((len(genomes), 2))
     owners, loads = np.empty(n, np.int64), np.empty(m, np.int64)

@@ -9,14 +9,13 @@ objective, never by the energy.
 import math
 from typing import NamedTuple
 
-from opmatsp_allocator.solvers.kernels import Ints, hot_kernel, inner
+from opmatsp_allocator.solvers.kernels import Floats, Ints, ProblemData, hot_kernel, inner
 from opmatsp_allocator.solvers.search.energy import Prices, level_for
 from opmatsp_allocator.solvers.search.exchange import cross_exchange, or_3opt
-from opmatsp_allocator.solvers.search.linked_plan import LinkedPlan, ProblemData
+from opmatsp_allocator.solvers.search.linked_plan import LinkedPlan
 from opmatsp_allocator.solvers.search.neighbours import Neighbours
 from opmatsp_allocator.solvers.search.rng import Rng, randrange, uniform
 from opmatsp_allocator.solvers.search.ruin_recreate import Scratch, ruin_recreate
-from opmatsp_allocator.travel.distance import Floats
 
 _RUIN_PROBABILITY = 0.2
 _OR_3OPT_PROBABILITY = 0.1

@@ -48,12 +48,8 @@ def _trimmed_mean(lengths: Floats) -> float:
 
 def schedule_for(costs: Costs, weights: Weights, cap: float, scale: float) -> Schedule:
     share = makespan_share(costs, weights) if cap == math.inf else 0.0
-    hot, cold = (
-        scale * (share * for_makespan + (1.0 - share) * for_sum)
-        for for_makespan, for_sum in zip(
-            _TEMPERATURE_FOR_MAKESPAN, _TEMPERATURE_FOR_SUM, strict=True
-        )
-    )
+    ends = zip(_TEMPERATURE_FOR_MAKESPAN, _TEMPERATURE_FOR_SUM, strict=True)
+    hot, cold = (scale * (share * one + (1.0 - share) * other) for one, other in ends)
     balance = (min(share, _MAX_BALANCE[0]), min(share, _MAX_BALANCE[1]))
     speeds = 1.0 / costs.pace
     return Schedule(

@@ -8,8 +8,7 @@ level. As the level closes in on the longest route, this turns into the true obj
 from typing import NamedTuple
 
 from opmatsp_allocator.model import Costs, Weights
-from opmatsp_allocator.solvers.kernels import inner
-from opmatsp_allocator.travel.distance import Floats
+from opmatsp_allocator.solvers.kernels import Floats, inner
 
 
 class Prices(NamedTuple):

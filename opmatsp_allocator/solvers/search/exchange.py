@@ -8,12 +8,11 @@ joining node `a` to one of its neighbours, and leave the running totals up to da
 
 import numpy as np
 
-from opmatsp_allocator.solvers.kernels import inner
+from opmatsp_allocator.solvers.kernels import ProblemData, inner
 from opmatsp_allocator.solvers.search.energy import Prices, energy, energy_delta
 from opmatsp_allocator.solvers.search.linked_plan import (
     NONE,
     LinkedPlan,
-    ProblemData,
     leg_or_end,
     link,
     may_take,

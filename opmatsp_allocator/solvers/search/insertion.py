@@ -8,16 +8,14 @@ import numpy as np
 
 from opmatsp_allocator.model import Costs, Routes, Weights
 from opmatsp_allocator.model.successors import routes_of, successors_of
-from opmatsp_allocator.solvers.kernels import Ints, hot_kernel, inner, leg
+from opmatsp_allocator.solvers.kernels import Ints, ProblemData, hot_kernel, inner, leg
 from opmatsp_allocator.solvers.search.energy import Prices, energy_delta, makespan_share
 from opmatsp_allocator.solvers.search.linked_plan import (
     NONE,
     LinkedPlan,
-    ProblemData,
     leg_or_end,
     link,
     linked_plan,
-    problem_data,
 )
 
 
@@ -26,7 +24,7 @@ def completed(costs: Costs, weights: Weights, routes: Routes) -> Routes:
     n = costs.task_count
     if sum(map(len, routes)) == n:
         return routes
-    data = problem_data(costs, False)
+    data = ProblemData.of(costs, False)
     plan = linked_plan(data, successors_of(routes, n))
     missing = np.flatnonzero(plan.owner[:n] == NONE).astype(np.int32)
     own = costs.carry[missing] * costs.pace.mean() + costs.handling[missing]

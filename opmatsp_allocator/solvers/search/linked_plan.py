@@ -8,26 +8,10 @@ of a route from them. A task that is in no route has the owner NONE.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from opmatsp_allocator.model import Costs, Legs
-from opmatsp_allocator.solvers.kernels import Ints, hot_kernel, inner, leg
-from opmatsp_allocator.travel.distance import Floats
+from opmatsp_allocator.solvers.kernels import Floats, Ints, ProblemData, hot_kernel, inner, leg
 
 NONE = -1
-
-
-class ProblemData(NamedTuple):
-    """The costs, as kernels take them."""
-
-    legs: Legs
-    carry: Floats
-    handling: Floats
-    ready: Floats
-    pace: Floats
-    allowed: NDArray[np.bool_]
-    restricted: bool
-    require_all_robots: bool
 
 
 class LinkedPlan(NamedTuple):
@@ -46,19 +30,6 @@ class LinkedPlan(NamedTuple):
     """The route's handling time up to the node's end."""
     last: Ints
     cost: Floats
-
-
-def problem_data(costs: Costs, require_all_robots: bool) -> ProblemData:
-    return ProblemData(
-        costs.legs,
-        costs.carry,
-        costs.handling,
-        costs.ready,
-        costs.pace,
-        costs.allowed,
-        not costs.unrestricted,
-        bool(require_all_robots),
-    )
 
 
 def linked_plan(data: ProblemData, successors: Ints) -> LinkedPlan:

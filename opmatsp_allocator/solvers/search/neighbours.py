@@ -11,8 +11,7 @@ import numpy as np
 
 from opmatsp_allocator.model import Costs, Legs
 from opmatsp_allocator.solvers.bounds.pricing import Duals
-from opmatsp_allocator.solvers.kernels import Ints, hot_kernel, inner, leg
-from opmatsp_allocator.travel.distance import Floats
+from opmatsp_allocator.solvers.kernels import Floats, Ints, hot_kernel, inner, leg
 
 LIST_LENGTH = 24
 _LEGS_PER_CALL = 1_000_000

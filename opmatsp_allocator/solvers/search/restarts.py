@@ -37,7 +37,7 @@ class Search:
             self.incumbent.offer(run.start)
         self.incumbent.raise_bound(quick_bound(costs, run.weights))
         self.matchings = Matchings()
-        self._search_data: SearchData | None = None
+        self._data: SearchData | None = None
         self._preparing = threading.Lock()
 
     def outcome(self) -> Outcome:
@@ -46,11 +46,9 @@ class Search:
     def search_data(self, run: Run) -> SearchData | None:
         """Made on first use; None if the run ends before that is done."""
         with self._preparing:
-            if self._search_data is None and not run.should_stop():
-                self._search_data = prepare(
-                    self._costs, run, self.incumbent, self._greedy, self.matchings
-                )
-        return self._search_data
+            if self._data is None and not run.should_stop():
+                self._data = prepare(self._costs, run, self.incumbent, self._greedy, self.matchings)
+        return self._data
 
     def opening(self, run: Run, share: float) -> Run:
         """Search briefly, within that share of the run, for a plan to beat. Returns the rest."""

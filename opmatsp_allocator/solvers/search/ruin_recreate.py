@@ -10,13 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opmatsp_allocator.solvers.kernels import Ints, inner
+from opmatsp_allocator.solvers.kernels import Floats, Ints, ProblemData, inner
 from opmatsp_allocator.solvers.search.energy import Prices, energy_delta
 from opmatsp_allocator.solvers.search.insertion import detour, insert, insertion_delta, remove
-from opmatsp_allocator.solvers.search.linked_plan import NONE, LinkedPlan, ProblemData, refresh
+from opmatsp_allocator.solvers.search.linked_plan import NONE, LinkedPlan, refresh
 from opmatsp_allocator.solvers.search.neighbours import Neighbours
 from opmatsp_allocator.solvers.search.rng import Rng, biased_randrange, randrange, uniform
-from opmatsp_allocator.travel.distance import Floats
 
 _MAX_STRINGS = 4
 _MAX_STRING_LENGTH = 4
@@ -68,9 +67,8 @@ def ruin_recreate(
     for robot in scratch.touched[:touched]:
         old = scratch.old_cost[robot]
         change += energy_delta(prices, robot, old, plan.cost[robot] - old)
-        cheapest_metre = min(
-            cheapest_metre, prices.base * prices.robot_weights[robot] * data.pace[robot]
-        )
+        metre = prices.base * prices.robot_weights[robot] * data.pace[robot]
+        cheapest_metre = min(cheapest_metre, metre)
     still_to_carry = 0.0
     for task in scratch.queue[:removed]:
         still_to_carry += data.carry[task]

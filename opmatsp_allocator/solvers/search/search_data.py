@@ -8,13 +8,13 @@ from opmatsp_allocator.solvers.bounds.matching import Matchings
 from opmatsp_allocator.solvers.bounds.pricing import Duals
 from opmatsp_allocator.solvers.contract import Run
 from opmatsp_allocator.solvers.incumbent import Incumbent
+from opmatsp_allocator.solvers.kernels import ProblemData
 from opmatsp_allocator.solvers.search.cooling import typical_leg
 from opmatsp_allocator.solvers.search.energy import makespan_share
-from opmatsp_allocator.solvers.search.linked_plan import ProblemData, problem_data
 from opmatsp_allocator.solvers.search.neighbours import LIST_LENGTH, Neighbours, find_neighbours
 
 _LEGS_RELAXED_PER_SECOND = 2e7
-_TEMPERATURE_FACTORS = (1.0, 2.5, 1.6, 8.0, 2.0, 0.4)
+_FACTORS = (1.0, 2.5, 1.6, 8.0, 2.0, 0.4)
 
 
 @dataclass(frozen=True)
@@ -27,9 +27,7 @@ class SearchData:
 
     def rescaled(self, attempt: int) -> "SearchData":
         """The scale is a guess, so repeated attempts try others."""
-        return replace(
-            self, scale=self.scale * _TEMPERATURE_FACTORS[attempt % len(_TEMPERATURE_FACTORS)]
-        )
+        return replace(self, scale=self.scale * _FACTORS[attempt % len(_FACTORS)])
 
 
 def prepare(
@@ -42,12 +40,12 @@ def prepare(
         incumbent.raise_bound(relaxed.lower_bound)
         if relaxed.routes is not None:
             incumbent.offer(relaxed.routes)
-        if relaxed.neighbours is not None:
+        if relaxed.solved:
             duals = Duals.without_sets(relaxed.node_duals, relaxed.task_duals)
     near = find_neighbours(costs, run.should_stop, duals)
     if near is None:
         return None
-    problem = problem_data(costs, run.require_all_robots)
+    problem = ProblemData.of(costs, run.require_all_robots)
     return SearchData(costs, problem, near, typical_leg(costs, greedy, duals))
 
 

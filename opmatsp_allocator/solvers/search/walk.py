@@ -41,9 +41,7 @@ class Walk:
         successors = successors_of(start, costs.task_count)
         self._plan = linked_plan(search_data.problem, successors)
         measures = np.array([self._plan.cost.sum(), self._plan.cost.max()])
-        self._best = BestPlan(
-            successors, measures, float(weights.sum_of_cost), float(weights.makespan)
-        )
+        self._best = BestPlan(successors, measures, *map(float, weights))
         self._scratch = new_scratch(costs.robot_count)
         self.moves = 0
 
@@ -65,6 +63,8 @@ class Walk:
         call = _COUNTED_CALL_MOVES if counted else _FIRST_CALL_MOVES
         if run.iterations is not None:
             moves = min(moves, run.iterations)
+        shared = self._search_data.problem, self._search_data.near
+        own = self._plan, self._scratch, self._rng, self._best
         progress, moves_a_second = begin, math.inf
         while self.moves < moves and not run.should_stop():
             call = min(call, moves - self.moves)
@@ -73,24 +73,11 @@ class Walk:
                 share = max(share, call / (moves_a_second * run.seconds_left() + call))
             reached = progress + share * (1.0 - progress)
             began = time.perf_counter()
-            self._anneal((progress, reached), call)
+            anneal(*shared, *own, self._schedule, (progress, reached), call)
+            self.moves += call
             progress = reached
             yield
             if not counted:
                 moves_a_second = call / max(time.perf_counter() - began, 1e-6)
                 seconds = min(_SECONDS_PER_CALL, max(run.seconds_left() / 3, 0.0005))
                 call = max(16, min(8 * call, int(moves_a_second * seconds)))
-
-    def _anneal(self, progress: tuple[float, float], moves: int) -> None:
-        anneal(
-            self._search_data.problem,
-            self._search_data.near,
-            self._plan,
-            self._scratch,
-            self._rng,
-            self._best,
-            self._schedule,
-            progress,
-            moves,
-        )
-        self.moves += moves

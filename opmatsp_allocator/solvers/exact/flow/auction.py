@@ -12,8 +12,7 @@ from opmatsp_allocator.model import Legs
 from opmatsp_allocator.solvers.bounds.patching import Network
 from opmatsp_allocator.solvers.bounds.pricing import Arrivals, Duals
 from opmatsp_allocator.solvers.bounds.steps import LEGS_PER_STEP, LEGS_PER_UNIT, Steps
-from opmatsp_allocator.solvers.kernels import Ints, hot_kernel, leg
-from opmatsp_allocator.travel.distance import Floats
+from opmatsp_allocator.solvers.kernels import Floats, Ints, hot_kernel, leg
 
 _AUCTION_ROUNDS = 12
 _MIN_RAISE = 0.2

@@ -22,8 +22,7 @@ from opmatsp_allocator.solvers.exact.flow.subtour_lp import SubtourLp
 from opmatsp_allocator.solvers.exact.flow.travel_incumbent import TravelIncumbent
 from opmatsp_allocator.solvers.exact.flow.zero_half_cuts import add_zero_half_cuts
 from opmatsp_allocator.solvers.exact.linear_program import TOLERANCE
-from opmatsp_allocator.solvers.kernels import Indices
-from opmatsp_allocator.travel.distance import Floats
+from opmatsp_allocator.solvers.kernels import Floats, Indices
 
 _MAX_ROOT_ROUNDS = 30
 _MIN_PROGRESS = 0.15

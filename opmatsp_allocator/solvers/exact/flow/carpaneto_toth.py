@@ -17,8 +17,7 @@ from opmatsp_allocator.solvers.bounds.steps import LEGS_PER_STEP, LEGS_PER_UNIT,
 from opmatsp_allocator.solvers.bounds.surrogate import EPSILON
 from opmatsp_allocator.solvers.exact.flow.travel_incumbent import TravelIncumbent
 from opmatsp_allocator.solvers.exact.linear_program import sum_below
-from opmatsp_allocator.solvers.kernels import Indices, Ints, hot_kernel, inner
-from opmatsp_allocator.travel.distance import Floats
+from opmatsp_allocator.solvers.kernels import Floats, Indices, Ints, hot_kernel, inner
 
 _NEAR = 16
 _MAX_DEPTH = 200
@@ -141,10 +140,8 @@ def _descend(
         progress[depth, _TRIED] += 1
         excess[depth, 1] = graph.costs[arcs[depth, node]]
         for other in range(len(locked)):
-            arcs[depth + 1, other], prices[depth + 1, other] = (
-                arcs[depth, other],
-                prices[depth, other],
-            )
+            arcs[depth + 1, other] = arcs[depth, other]
+            prices[depth + 1, other] = prices[depth, other]
         room = limit - excess[depth, 0]
         added, read = _rematch(
             graph, arcs[depth + 1], prices[depth + 1], node, room, marks, distances

@@ -26,8 +26,7 @@ from opmatsp_allocator.solvers.bounds.patching import (
 from opmatsp_allocator.solvers.bounds.steps import LEGS_PER_STEP, LEGS_PER_UNIT, Steps
 from opmatsp_allocator.solvers.exact.flow.auction import Sampler
 from opmatsp_allocator.solvers.exact.flow.travel_incumbent import TravelIncumbent
-from opmatsp_allocator.solvers.kernels import Ints, hot_kernel, inner, leg
-from opmatsp_allocator.travel.distance import Floats
+from opmatsp_allocator.solvers.kernels import Floats, Ints, hot_kernel, inner, leg
 
 _CHILDREN = 20
 _MUTANTS = 10
@@ -95,9 +94,9 @@ def _crossover(
             draft.after[node] = plan[node]
             if plan[node] >= 0:
                 before[plan[node]] = draft.before[plan[node]] = node
-        ab_cycles = _find_ab_cycles(plan, other, before, starts, scratch[2])
+        cycles = _find_ab_cycles(plan, other, before, starts, scratch[2])
         draft.counts[WORK] += 6 * len(plan)
-        crossed = ab_cycles if ab_cycles < _CHILDREN else _CHILDREN
+        crossed = cycles if cycles < _CHILDREN else _CHILDREN
         seed, best, most = salt * (done + 1), -1, 0.0
         # The last turn makes the best child again, to keep it.
         for turn in range(crossed + _MUTANTS + 1):
@@ -106,9 +105,7 @@ def _crossover(
             if child >= crossed:
                 _mutate(network, draft, seed + child * 1_000_003)
             elif child >= 0:
-                _apply_ab_cycle(
-                    draft, other, starts[(seed + child * ab_cycles // crossed) % ab_cycles]
-                )
+                _apply_ab_cycle(draft, other, starts[(seed + child * cycles // crossed) % cycles])
             open_cycles(network, draft, draft.log[: draft.counts[LOGGED]], _UNLIMITED)
             gain = _gain(network, draft, plan, before)
             if keep:

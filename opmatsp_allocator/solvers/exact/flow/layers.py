@@ -11,8 +11,7 @@ import numpy as np
 
 from opmatsp_allocator.model import Costs
 from opmatsp_allocator.solvers.bounds.surrogate import Surrogate
-from opmatsp_allocator.solvers.kernels import Indices
-from opmatsp_allocator.travel.distance import Floats
+from opmatsp_allocator.solvers.kernels import Floats, Indices
 
 
 class Layers(NamedTuple):

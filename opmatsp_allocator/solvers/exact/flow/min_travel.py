@@ -53,11 +53,6 @@ _POPULATIONS = ((30, 10, 1.0), (70, 14, 2.0), (60, 64, 4.0), (160, 16, 3.0), (30
 _MAX_CANDIDATES = 150_000
 
 
-def is_homogeneous(costs: Costs) -> bool:
-    """Whether it makes no difference to the sum-of-cost which robot drives a leg."""
-    return costs.unrestricted and bool(np.ptp(costs.pace) == 0)
-
-
 def is_sum_of_cost(costs: Costs, run: Run) -> bool:
     """Whether the objective is, but for a factor, the sum-of-cost."""
     return not run.weights.makespan or costs.robot_count == 1
@@ -131,7 +126,7 @@ class MinTravel:
 
     def minimise(self, stream: int) -> Steps[None]:
         """Go for the least sum-of-cost. Only stream 0 tries to prove it."""
-        homogeneous = is_homogeneous(self._costs)
+        homogeneous = self._costs.homogeneous
         yield from self.match(reduce=homogeneous and not self._run.require_all_robots)
         yield from self.patch()
         if homogeneous:

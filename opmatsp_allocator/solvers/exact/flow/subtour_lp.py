@@ -24,8 +24,7 @@ from opmatsp_allocator.solvers.exact.linear_program import (
     LpSolution,
     sum_below,
 )
-from opmatsp_allocator.solvers.kernels import Flags, Indices, Ints
-from opmatsp_allocator.travel.distance import Floats
+from opmatsp_allocator.solvers.kernels import Flags, Floats, Indices, Ints
 
 _FLAGS_PER_STEP = 1_500_000
 _PRICED = 6
@@ -71,12 +70,8 @@ class SubtourLp:
         self.n, self.nodes = n, nodes = len(legs.column), len(legs.row)
         count = len(layers.stretch)
         self._layered = count > 1
-        self._out_row = np.column_stack(
-            [
-                nodes + np.arange(count * n).reshape(count, n),
-                np.tile(np.arange(n, nodes), (count, 1)),
-            ]
-        )
+        task_rows = nodes + np.arange(count * n).reshape(count, n)
+        self._out_row = np.column_stack([task_rows, np.tile(np.arange(n, nodes), (count, 1))])
         self._visits = np.column_stack(
             [np.isfinite(layers.extra), layers.of_robot == np.arange(count)[:, None]]
         )
@@ -176,9 +171,8 @@ class SubtourLp:
         """Read all legs against the solution's duals."""
         found = []
         for layer in range(len(self._visits)):
-            found.append(
-                (yield from cheapest_arrivals(self.legs, self.duals(solution, layer), count))
-            )
+            duals = self.duals(solution, layer)
+            found.append((yield from cheapest_arrivals(self.legs, duals, count)))
         tails = np.array([arrivals.nodes for arrivals in found], np.intp)
         reduced = np.array([arrivals.reduced_costs for arrivals in found])
         reduced *= self.layers.stretch[:, None, None]

@@ -8,8 +8,7 @@ as in Hao and Orlin's minimum cut algorithm (Journal of Algorithms 17, 1994).
 import numpy as np
 
 from opmatsp_allocator.solvers.exact.linear_program import TOLERANCE
-from opmatsp_allocator.solvers.kernels import Flags, Indices, hot_kernel
-from opmatsp_allocator.travel.distance import Floats
+from opmatsp_allocator.solvers.kernels import Flags, Floats, Indices, hot_kernel
 
 _ENOUGH = 0.999
 _MAX_SETS = 400

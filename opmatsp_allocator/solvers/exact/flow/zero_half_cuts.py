@@ -11,8 +11,7 @@ import numpy as np
 
 from opmatsp_allocator.solvers.bounds.steps import Steps
 from opmatsp_allocator.solvers.exact.linear_program import TOLERANCE, Entries, LinearProgram
-from opmatsp_allocator.solvers.kernels import Indices
-from opmatsp_allocator.travel.distance import Floats
+from opmatsp_allocator.solvers.kernels import Floats, Indices
 
 _MAX_LOSS = 0.8
 _MAX_ROW_LENGTH = 100

@@ -26,9 +26,7 @@ class RouteOptimiser(Protocol):
     def min_makespan(self, bounds: ObjectiveBounds) -> Steps[None]:
         """Find the least makespan, and prove it."""
 
-    def min_sum_of_cost(
-        self, cap: float, min_total: float, max_total: float
-    ) -> Steps[Routes | None]:
+    def min_sum(self, cap: float, min_total: float, max_total: float) -> Steps[Routes | None]:
         """A plan of least sum-of-cost within the cap and `max_total`, or None if there is none.
 
         `min_total` says where to begin looking.
@@ -52,9 +50,7 @@ def optimise(optimiser: RouteOptimiser, bounds: ObjectiveBounds) -> Steps[None]:
         routes = None
         if cap >= bounds.makespan_bound:
             max_total = (cutoff - by_makespan * bounds.makespan_bound) / by_sum
-            routes = yield from optimiser.min_sum_of_cost(
-                cap, min(bounds.sum_bound, max_total), max_total
-            )
+            routes = yield from optimiser.min_sum(cap, min(bounds.sum_bound, max_total), max_total)
         if not routes:
             bounds.close()
             return
@@ -67,5 +63,5 @@ def _break_ties(optimiser: RouteOptimiser, bounds: ObjectiveBounds) -> Steps[Non
     best, cap, below = bounds.incumbent.score, bounds.shortest * ROUNDING, math.inf
     if best.makespan <= cap:
         below = just_below(best.sum_of_cost, bounds.unit)
-    if routes := (yield from optimiser.min_sum_of_cost(cap, 0.0, below)):
+    if routes := (yield from optimiser.min_sum(cap, 0.0, below)):
         bounds.offer(routes)

@@ -18,8 +18,7 @@ from opmatsp_allocator.solvers.bounds.steps import LEGS_PER_STEP, LEGS_PER_UNIT,
 from opmatsp_allocator.solvers.bounds.units import just_below
 from opmatsp_allocator.solvers.exact.routes.epsilon_constraint import ROUNDING
 from opmatsp_allocator.solvers.exact.routes.route_enumeration import Members, RoutePool
-from opmatsp_allocator.solvers.kernels import Indices, Ints, hot_kernel, inner
-from opmatsp_allocator.travel.distance import Floats
+from opmatsp_allocator.solvers.kernels import Floats, Indices, Ints, hot_kernel, inner
 
 _END, _CURSOR, _NODE = range(3)
 _REDUCED_COST, _WITH_SLACK = range(2)
@@ -33,7 +32,7 @@ class _Choices(NamedTuple):
     masks: NDArray[np.int64]
     prices: Floats
     """Shape (routes, 2): the reduced cost, alone and with the slack up to the cap."""
-    identical: Indices
+    same_as: Indices
     """For each node, an earlier robot that is just like it, or -1."""
 
 
@@ -51,21 +50,19 @@ class _Stack(NamedTuple):
 class ExactCover:
     """One depth-first search, which can be asked for ever cheaper plans."""
 
-    def __init__(self, pool: RoutePool, identical: Indices, robots: int, cap: float) -> None:
+    def __init__(self, pool: RoutePool, same_as: Indices, robots: int, cap: float) -> None:
         """The pool must be in order of reduced cost."""
         self._pool, self._robots, self._cap = pool, robots, cap
-        count, words = len(pool.costs), (len(identical) + 63) // 64
-        prices = np.column_stack([pool.reduced_costs, pool.reduced_costs + (cap - pool.costs)])
-        self._choices = _Choices(
-            pool.members, np.zeros((count, words), np.int64), prices, identical
-        )
+        count, words = len(pool.costs), (len(same_as) + 63) // 64
+        prices = np.column_stack([pool.reduced, pool.reduced + (cap - pool.costs)])
+        self._choices = _Choices(pool.members, np.zeros((count, words), np.int64), prices, same_as)
         _fill_masks(pool.members, self._choices.masks)
         self._stack = _Stack(
             lists=np.empty(count * (robots + 2), np.int32),
             levels=np.zeros((robots + 2, 3), np.intp),
             covered=np.zeros((robots + 2, words), np.int64),
             spent=np.zeros((robots + 2, 2)),
-            counts=np.zeros(len(identical), np.intp),
+            counts=np.zeros(len(same_as), np.intp),
         )
         self._stack.lists[:count] = np.arange(count)
         self._stack.levels[0, _END] = count
@@ -101,7 +98,7 @@ def _fill_masks(members: Members, masks: NDArray[np.int64]) -> None:
 @hot_kernel
 def _search(choices: _Choices, stack: _Stack, limits: Floats, at: Indices) -> tuple[int, int]:
     """Go on from the depth `at[0]`, until a plan is found or a while has passed."""
-    members, masks, prices, identical = choices
+    members, masks, prices, same_as = choices
     lists, levels, covered, spent, _ = stack
     depth, work, status = at[0], 0, _PAUSED
     if not depth:
@@ -113,7 +110,7 @@ def _search(choices: _Choices, stack: _Stack, limits: Floats, at: Indices) -> tu
         route, node = lists[levels[depth, _CURSOR]], levels[depth, _NODE]
         levels[depth, _CURSOR] += 1
         work += 2
-        same_robot = identical[members[route, 0]]
+        same_robot = same_as[members[route, 0]]
         if not masks[route, node >> 6] >> (node & 63) & 1:
             continue
         if same_robot >= 0 and not covered[depth, same_robot >> 6] >> (same_robot & 63) & 1:
@@ -123,7 +120,7 @@ def _search(choices: _Choices, stack: _Stack, limits: Floats, at: Indices) -> tu
         for kind in range(2):
             spent[depth + 1, kind] = spent[depth, kind] + prices[route, kind]
         if spent[depth + 1, _REDUCED_COST] <= limits[_REDUCED_COST]:
-            work += 2 * len(identical) + 3 * (levels[depth, _END] - levels[depth - 1, _END])
+            work += 2 * len(same_as) + 3 * (levels[depth, _END] - levels[depth - 1, _END])
             left = _narrow(choices, stack, limits, depth)
             depth += left == 1
             status = _FOUND if left == 0 else _PAUSED
@@ -137,7 +134,7 @@ def _narrow(choices: _Choices, stack: _Stack, limits: Floats, depth: int) -> int
 
     Returns 1 for a node to cover, 0 if all are covered, and -1 if one can no longer be.
     """
-    members, masks, prices, identical = choices
+    members, masks, prices, same_as = choices
     lists, levels, covered, spent, counts = stack
     reduced_cost = limits[_REDUCED_COST] - spent[depth + 1, _REDUCED_COST]
     with_slack = limits[_WITH_SLACK] - spent[depth + 1, _WITH_SLACK]
@@ -162,8 +159,8 @@ def _narrow(choices: _Choices, stack: _Stack, limits: Floats, depth: int) -> int
                 return -1
             # Of robots that are alike, the first comes first.
             if (
-                identical[node] < 0
-                or covered[depth + 1, identical[node] >> 6] >> (identical[node] & 63) & 1
+                same_as[node] < 0
+                or covered[depth + 1, same_as[node] >> 6] >> (same_as[node] & 63) & 1
             ):
                 best = node if best < 0 or counts[node] < counts[best] else best
     levels[depth + 1, _END], levels[depth + 1, _CURSOR] = end, levels[depth, _END]

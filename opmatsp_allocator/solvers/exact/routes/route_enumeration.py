@@ -22,8 +22,7 @@ from opmatsp_allocator.solvers.bounds.quick import earliest_ends
 from opmatsp_allocator.solvers.bounds.steps import LEGS_PER_STEP, LEGS_PER_UNIT, OutOfReach, Steps
 from opmatsp_allocator.solvers.bounds.surrogate import min_own_costs
 from opmatsp_allocator.solvers.exact.routes.epsilon_constraint import ROUNDING
-from opmatsp_allocator.solvers.kernels import Flags, Indices, Ints, hot_kernel, inner
-from opmatsp_allocator.travel.distance import Floats
+from opmatsp_allocator.solvers.kernels import Flags, Floats, Indices, Ints, hot_kernel, inner
 
 Members = NDArray[np.int16]
 
@@ -51,17 +50,17 @@ class RoutePool(NamedTuple):
     members: Members
     """For each route: its robot's node, its tasks in order, and -1 to fill the row."""
     costs: Floats
-    reduced_costs: Floats
+    reduced: Floats
     lp_bound: float
 
     def only(self, chosen: Indices) -> "RoutePool":
         members = self.members.take(chosen, axis=0)
-        return RoutePool(members, self.costs[chosen], self.reduced_costs[chosen], self.lp_bound)
+        return RoutePool(members, self.costs[chosen], self.reduced[chosen], self.lp_bound)
 
     def within(self, cap: float, max_total: float, robots: int) -> Steps["RoutePool"]:
         """The routes that a plan within both limits can hold."""
         room = np.minimum(max_total, self.costs + (robots - 1) * cap) * ROUNDING - self.lp_bound
-        chosen = np.flatnonzero((self.costs <= cap) & (self.reduced_costs <= room))
+        chosen = np.flatnonzero((self.costs <= cap) & (self.reduced <= room))
         yield 20 + len(self.costs) / 100
         return self.only(chosen)
 
@@ -83,24 +82,17 @@ class _Limits(NamedTuple):
 
 
 def enumerate_routes(
-    costs: Costs,
-    reduced_costs: ReducedCosts,
-    cap: float,
-    max_total: float,
-    require_all_robots: bool,
+    costs: Costs, reduced: ReducedCosts, cap: float, max_total: float, require_all_robots: bool
 ) -> Steps[RoutePool]:
     """Raises OutOfReach if there are too many."""
     n, m, travel = costs.task_count, costs.robot_count, costs.travel
     own = min_own_costs(costs, np.ones(m))
     setting_out = earliest_ends(costs, own)[1] / ROUNDING - own
-    spare = (m - 1) * cap * ROUNDING + cap * (ROUNDING - 1) - reduced_costs.lp_bound
-    limits = _Limits(cap, max_total * ROUNDING - reduced_costs.lp_bound, spare)
+    spare = (m - 1) * cap * ROUNDING + cap * (ROUNDING - 1) - reduced.lp_bound
+    limits = _Limits(cap, max_total * ROUNDING - reduced.lp_bound, spare)
     labels = _Labels(*(np.empty(_MAX_LABELS, kind) for kind in ("i2", "i4", "f8", "f8")))
-    labels.first[:n], labels.length[:n], labels.reduced_cost[:n] = (
-        np.arange(n),
-        0.0,
-        reduced_costs.ends[:n],
-    )
+    labels.first[:n], labels.length[:n] = np.arange(n), 0.0
+    labels.reduced_cost[:n] = reduced.ends[:n]
     keys = np.random.default_rng(0).integers(2**50, size=n)
     fleet = np.array([costs.ready, costs.pace])
     work = np.array([own, setting_out, costs.carry, costs.handling])
@@ -108,9 +100,7 @@ def enumerate_routes(
 
     idle = np.arange(n, n if require_all_robots else n + m)
     parts = [
-        RoutePool(
-            idle[:, None].astype(np.int16), costs.ready[idle - n], reduced_costs.ends[idle], 0.0
-        )
+        RoutePool(idle[:, None].astype(np.int16), costs.ready[idle - n], reduced.ends[idle], 0.0)
     ]
     begin, end, size, listed = 0, n, 1, 0
     while begin < end:
@@ -122,17 +112,15 @@ def enumerate_routes(
             counts[_WORK], start = 0, int(counts[_READ])
             last = min(end, start + size * max(1, LEGS_PER_STEP // (m * size * 10)))
             if not _extend_labels(
-                travel, reduced_costs.legs, work, by_own, costs.pace.min(), limits,
+                travel, reduced.legs, work, by_own, costs.pace.min(), limits,
                 labels, size, last, end, stop, keys, table, marks, counts,
             ):  # fmt: skip
                 raise OutOfReach
             room = (counts[_READ] - start) // size * m
-            part = RoutePool(
-                np.empty((room, size + 1), np.int16), np.empty(room), np.empty(room), 0.0
-            )
+            part = _empty_pool(room, size + 1)
             found = _complete_routes(
-                travel, reduced_costs.legs, work, fleet, costs.allowed, limits,
-                labels, size, start, counts[_READ], part.members, part.costs, part.reduced_costs,
+                travel, reduced.legs, work, fleet, costs.allowed, limits,
+                labels, size, start, counts[_READ], part.members, part.costs, part.reduced,
             )  # fmt: skip
             if found:
                 parts.append(part.only(np.arange(found)))
@@ -144,7 +132,11 @@ def enumerate_routes(
         if counts[_WRITTEN] + grown * grown / (end - begin) / 2 > _MAX_LABELS:
             raise OutOfReach
         begin, end, size = end, int(counts[_WRITTEN]), size + 1
-    return (yield from _joined(parts, reduced_costs.lp_bound))
+    return (yield from _joined(parts, reduced.lp_bound))
+
+
+def _empty_pool(count: int, width: int, lp_bound: float = 0.0) -> RoutePool:
+    return RoutePool(np.empty((count, width), np.int16), np.empty(count), np.empty(count), lp_bound)
 
 
 def _empty_table(size: int) -> Steps[Ints]:
@@ -158,15 +150,13 @@ def _empty_table(size: int) -> Steps[Ints]:
 
 def _joined(parts: list[RoutePool], lp_bound: float) -> Steps[RoutePool]:
     count, width = sum(len(part.costs) for part in parts), parts[-1].members.shape[1]
-    pool = RoutePool(
-        np.empty((count, width + 1), np.int16), np.empty(count), np.empty(count), lp_bound
-    )
+    pool = _empty_pool(count, width + 1, lp_bound)
     done = 0
-    for members, costs, reduced_costs, _ in parts:
+    for members, costs, reduced, _ in parts:
         span = slice(done, done := done + len(costs))
         pool.members[span] = -1
         pool.members[span, : members.shape[1]] = members
-        pool.costs[span], pool.reduced_costs[span] = costs, reduced_costs
+        pool.costs[span], pool.reduced[span] = costs, reduced
         yield 10 + len(costs) / 50
     return pool
 
@@ -174,7 +164,7 @@ def _joined(parts: list[RoutePool], lp_bound: float) -> Steps[RoutePool]:
 @hot_kernel
 def _extend_labels(
     travel: Floats,
-    reduced_costs: Floats,
+    reduced: Floats,
     work: Floats,
     by_own: Indices,
     pace: float,
@@ -207,9 +197,9 @@ def _extend_labels(
             for label in range(start, start + size):
                 if travel[task, first[label]] + length[label] < least:
                     best, least = label, travel[task, first[label]] + length[label]
-            reduced = reduced_costs[task, first[best]] + reduced_cost[best]
+            route_reduced = reduced[task, first[best]] + reduced_cost[best]
             soonest = work[1, task] + work[0, task] + own + pace * least
-            if marks[task] or soonest > cap or reduced > limits.reduced_cost:
+            if marks[task] or soonest > cap or route_reduced > limits.reduced_cost:
                 continue
             marks[task] = True
             slot = _slot_of(first, size + 1, marks, table, key + keys[task])
@@ -225,7 +215,7 @@ def _extend_labels(
             place = table[slot]
             while first[place] != task:
                 place += 1
-            rest[place], length[place], reduced_cost[place] = best, least, reduced
+            rest[place], length[place], reduced_cost[place] = best, least, route_reduced
             counts[_WORK] += 100
         for label in range(start, start + size):
             marks[first[label]] = False
@@ -250,7 +240,7 @@ def _slot_of(first: Members, size: int, marks: Flags, table: Ints, key: int) -> 
 @hot_kernel
 def _complete_routes(
     travel: Floats,
-    reduced_costs: Floats,
+    reduced: Floats,
     work: Floats,
     fleet: Floats,
     allowed: Flags,
@@ -261,7 +251,7 @@ def _complete_routes(
     end: int,
     members: Members,
     costs: Floats,
-    reduced: Floats,
+    route_reduced: Floats,
 ) -> int:
     """Write each robot's best route through each set, if it is within the limits; count them."""
     first, rest, length, reduced_cost = labels
@@ -277,13 +267,9 @@ def _complete_routes(
                 if travel[node, first[label]] + length[label] < least:
                     best, least = label, travel[node, first[label]] + length[label]
             cost = costs[count] = fleet[0, robot] + fleet[1, robot] * (least + carry) + handling
-            due = reduced[count] = reduced_costs[node, first[best]] + reduced_cost[best]
-            if (
-                able
-                and cost <= limits.cap
-                and due <= limits.reduced_cost
-                and due - cost <= limits.with_slack
-            ):
+            due = route_reduced[count] = reduced[node, first[best]] + reduced_cost[best]
+            able &= cost <= limits.cap and due <= limits.reduced_cost
+            if able and due - cost <= limits.with_slack:
                 members[count, 0] = node
                 for place in range(size):
                     members[count, place + 1], best = first[best], rest[best]

@@ -36,19 +36,19 @@ class PoolOptimiser:
     """A `RouteOptimiser`. Its methods raise OutOfReach if the routes are too many."""
 
     def __init__(
-        self, costs: Costs, reduced_costs: ReducedCosts, unit: float, require_all_robots: bool
+        self, costs: Costs, reduced: ReducedCosts, unit: float, require_all_robots: bool
     ) -> None:
-        self._costs, self._reduced_costs, self._unit = costs, reduced_costs, unit
+        self._costs, self._reduced, self._unit = costs, reduced, unit
         self._require_all_robots = require_all_robots
         self._n, self._m = costs.task_count, costs.robot_count
-        self._identical = _identical_robots(costs)
-        thirds = np.sort(reduced_costs.legs, axis=0)[:3][-1]
+        self._same_as = _identical_robots(costs)
+        thirds = np.sort(reduced.legs, axis=0)[:3][-1]
         self._first_step = unit + 0.5 * float(np.median(thirds))
         self._cap = self._max_total = -math.inf
         """The limits up to which the pool is complete."""
 
     def min_makespan(self, bounds: ObjectiveBounds) -> Steps[None]:
-        reaches, from_above = iter(_REACHES), True
+        reaches, from_above, unit = iter(_REACHES), True, self._unit
         while bounds.makespan_bound < (below := just_below(bounds.shortest, self._unit)):
             least = bounds.makespan_bound
             if self._cap <= least:
@@ -60,20 +60,16 @@ class PoolOptimiser:
             cap = min(below, self._cap)
             if not from_above:
                 middle = round_up((least + cap) / 2, self._unit)
-                cap = min(
-                    cap, just_below(middle + self._unit, self._unit) if self._unit else middle
-                )
+                cap = min(cap, just_below(middle + unit, unit) if unit else middle)
             from_above = not from_above
             if routes := (yield from self._choose(cap, self._m * cap, any_will_do=True)):
                 bounds.offer(routes)
             else:
                 bounds.raise_bounds(makespan=cap)
 
-    def min_sum_of_cost(
-        self, cap: float, min_total: float, max_total: float
-    ) -> Steps[Routes | None]:
+    def min_sum(self, cap: float, min_total: float, max_total: float) -> Steps[Routes | None]:
         cap = min(cap, max_total)
-        max_total, lp_bound = min(max_total, self._m * cap), self._reduced_costs.lp_bound
+        max_total, lp_bound = min(max_total, self._m * cap), self._reduced.lp_bound
         if cap <= self._cap and max_total <= self._max_total:
             return (yield from self._choose(cap, max_total))
         # Under a loose cap routes are long, and only a tight total keeps their number down.
@@ -89,7 +85,7 @@ class PoolOptimiser:
 
     def _enumerate(self, cap: float, max_total: float) -> Steps[None]:
         pool = yield from enumerate_routes(
-            self._costs, self._reduced_costs, cap, max_total, self._require_all_robots
+            self._costs, self._reduced, cap, max_total, self._require_all_robots
         )
         self._pool = yield from self._prune(pool, cap, max_total)
         self._cap, self._max_total = cap, max_total
@@ -112,15 +108,13 @@ class PoolOptimiser:
         while len(pool.costs) and total < max_total:
             total = max_total
             if 2 * count < len(pool.costs):
-                total = min(
-                    total, pool.lp_bound + float(np.partition(pool.reduced_costs, count)[count])
-                )
+                total = min(total, pool.lp_bound + float(np.partition(pool.reduced, count)[count]))
             some = yield from pool.within(cap, total, self._m)
             if len(some.costs) > _MAX_SEARCHED:
                 raise OutOfReach
-            order = np.argsort(some.reduced_costs, kind="stable")
+            order = np.argsort(some.reduced, kind="stable")
             yield 100 + len(order) / 10
-            cover = ExactCover(some.only(order), self._identical, self._m, cap)
+            cover = ExactCover(some.only(order), self._same_as, self._m, cap)
             routes = yield from cover.best(total, self._unit, any_will_do)
             if routes:
                 return routes
@@ -131,9 +125,9 @@ class PoolOptimiser:
 def _identical_robots(costs: Costs) -> Indices:
     """For each node, the last earlier robot that differs from it in nothing, or -1."""
     n = costs.task_count
-    identical = np.full(n + costs.robot_count, -1)
+    same_as = np.full(n + costs.robot_count, -1)
     last: dict[bytes, int] = {}
     traits = np.column_stack([costs.travel[n:], costs.allowed, costs.ready, costs.pace])
     for node, key in enumerate(map(np.ndarray.tobytes, traits), n):
-        identical[node], last[key] = last.get(key, -1), node
-    return identical
+        same_as[node], last[key] = last.get(key, -1), node
+    return same_as

@@ -13,8 +13,7 @@ from opmatsp_allocator.solvers.bounds.steps import LEGS_PER_UNIT, Steps
 from opmatsp_allocator.solvers.bounds.surrogate import EPSILON
 from opmatsp_allocator.solvers.exact.linear_program import Entries, LinearProgram, sum_below
 from opmatsp_allocator.solvers.exact.routes.route_enumeration import Members, RoutePool
-from opmatsp_allocator.solvers.kernels import Indices, hot_kernel
-from opmatsp_allocator.travel.distance import Floats
+from opmatsp_allocator.solvers.kernels import Floats, Indices, hot_kernel
 
 _ROUTES_PER_STEP = 200_000
 _SHORTLIST = 8_000
@@ -27,7 +26,7 @@ def price_routes(pool: RoutePool, n: int, m: int, max_total: float) -> Steps[Rou
     Columns are drawn from a shortlist, and the whole pool is read only when that has no more.
     """
     master = _Master(n + m, max_total or 1.0)
-    reduced = pool.reduced_costs
+    reduced = pool.reduced
     while True:
         listed = _shortlist(reduced)
         yield 50 + len(reduced) / 200
@@ -40,7 +39,7 @@ def price_routes(pool: RoutePool, n: int, m: int, max_total: float) -> Steps[Rou
         lp_bound = sum_below(np.append(master.duals, least[n:])) - error
         if lp_bound > max_total or not master.add(pool, best[least < -master.noise]):
             return pool._replace(
-                reduced_costs=reduced - least.take(pool.members[:, 0]), lp_bound=lp_bound
+                reduced=reduced - least.take(pool.members[:, 0]), lp_bound=lp_bound
             )
 
 
@@ -66,9 +65,9 @@ class _Master:
         self._program.add_columns(pool.costs[routes], entries)
         return bool(len(routes))
 
-    def exhaust(self, pool: RoutePool, reduced_costs: Floats) -> Steps[None]:
+    def exhaust(self, pool: RoutePool, reduced: Floats) -> Steps[None]:
         """Add routes, first by their old reduced costs, until none would lower the optimum."""
-        _, _, best = yield from _price(pool.members, reduced_costs, np.zeros(len(self.duals)))
+        _, _, best = yield from _price(pool.members, reduced, np.zeros(len(self.duals)))
         self.add(pool, best[best >= 0])
         while solution := (yield from self._program.solve()):
             self.duals = solution.duals
@@ -90,11 +89,8 @@ def _shortlist(reduced: Floats) -> Indices:
 
 def _price(members: Members, costs: Floats, duals: Floats) -> Steps[tuple[Floats, Floats, Indices]]:
     """The reduced costs; and for each node, the least among its routes, and that route."""
-    reduced, least, best = (
-        np.empty(len(costs)),
-        np.full(len(duals), np.inf),
-        np.full(len(duals), -1),
-    )
+    reduced = np.empty(len(costs))
+    least, best = np.full(len(duals), np.inf), np.full(len(duals), -1)
     for first in range(0, len(costs), _ROUTES_PER_STEP):
         last = min(len(costs), first + _ROUTES_PER_STEP)
         _price_some(members, costs, duals, first, last, reduced, least, best)

@@ -16,8 +16,7 @@ from opmatsp_allocator.solvers.bounds.steps import LEGS_PER_STEP, LEGS_PER_UNIT,
 from opmatsp_allocator.solvers.bounds.units import just_below
 from opmatsp_allocator.solvers.exact.routes.epsilon_constraint import ROUNDING
 from opmatsp_allocator.solvers.exact.routes.objective_bounds import ObjectiveBounds
-from opmatsp_allocator.solvers.kernels import hot_kernel
-from opmatsp_allocator.travel.distance import Floats
+from opmatsp_allocator.solvers.kernels import Floats, hot_kernel
 
 _MAX_TASKS = 13
 _MAX_SPLITS = 8_000_000
@@ -51,9 +50,7 @@ class SubsetDp:
         if routes := (yield from self._best(bounds.shortest * ROUNDING, math.inf, False)):
             bounds.raise_bounds(makespan=just_below(bounds.offer(routes).makespan, bounds.unit))
 
-    def min_sum_of_cost(
-        self, cap: float, min_total: float, max_total: float
-    ) -> Steps[Routes | None]:
+    def min_sum(self, cap: float, min_total: float, max_total: float) -> Steps[Routes | None]:
         return self._best(cap, max_total, True)
 
     def _best(self, cap: float, most: float, summed: bool) -> Steps[Routes | None]:
