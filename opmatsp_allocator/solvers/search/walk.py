@@ -63,7 +63,7 @@ class Walk:
         call = _COUNTED_CALL_MOVES if counted else _FIRST_CALL_MOVES
         if run.iterations is not None:
             moves = min(moves, run.iterations)
-        shared = self._search_data.problem, self._search_data.near
+        data, near = self._search_data.problem, self._search_data.near
         own = self._plan, self._scratch, self._rng, self._best
         progress, moves_a_second = begin, math.inf
         while self.moves < moves and not run.should_stop():
@@ -73,7 +73,7 @@ class Walk:
                 share = max(share, call / (moves_a_second * run.seconds_left() + call))
             reached = progress + share * (1.0 - progress)
             began = time.perf_counter()
-            anneal(*shared, *own, self._schedule, (progress, reached), call)
+            anneal(data, near, *own, self._schedule, (progress, reached), call)
             self.moves += call
             progress = reached
             yield
