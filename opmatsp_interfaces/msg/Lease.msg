@@ -1,4 +1,4 @@
-# The answer to a heartbeat: leave to start released tasks for a while.
+# The answer to a heartbeat: permission to start released tasks for a while.
 
 string robot_id
 

@@ -15,7 +15,7 @@ uint64 journal_id
 # Rises with every change, also across restarts. The robot acknowledges it in its RobotState.
 uint64 revision
 
-# In order: the released head, which has tickets, then the tail, which is only a forecast.
+# In order: the committed tasks, which have tickets, then the tentative ones, which are a forecast.
 SequenceTask[] tasks
 
 # The places still to visit, the errand's included.

@@ -8,7 +8,7 @@ uint8 PLANNED=1
 uint8 RELEASED=2
 # Being taken back from a robot that might still start it.
 uint8 RECALLING=3
-# The robot has leave to lift the pod, or has lifted it.
+# The robot has lift permission, or has lifted the pod.
 uint8 EXECUTING=4
 # Cancelled, but the robot has yet to confirm that, or to put the pod back.
 uint8 CANCELLING=5
