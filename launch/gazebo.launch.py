@@ -68,6 +68,7 @@ def simulation(context, zone, scene):
     simulator = value(context, "simulator")
     if simulator == "builtin":
         return [package_node("simulated_nav2", parameters={"fleet_file": str(scene.fleet_file)})]
+    require_jazzy(f"gazebo.launch.py with simulator:={simulator}")
     params_file = Path(value(context, "nav2_params_file"))
     if not params_file.is_file():
         raise InputError(f"nav2_params_file: there is no {params_file}")
@@ -90,7 +91,6 @@ def tasks(context, scene):
 
 
 def warehouse(context):
-    require_jazzy("gazebo.launch.py")
     # Each run starts the robots afresh, so it must not find an earlier run's journal and records.
     folder = Path(tempfile.mkdtemp(prefix="opmatsp-warehouse-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
@@ -103,6 +103,7 @@ def warehouse(context):
             zone,
             [robot.id for robot in scene.fleet.robots],
             fleet_file=str(scene.fleet_file),
+            on_exit=end_launch,
             record_folder=str(folder),
             pose_source=POSE_SOURCES[value(context, "simulator")],
         ),

@@ -3,9 +3,9 @@
   another robot. So the recovery waits, forgets what was seen and tries again, and every second
   time it first backs up, which parts two robots that stand nose to nose.
 -->
-<root BTCPP_format="6" main_tree_to_execute="Navigate">
+<root BTCPP_format="4" main_tree_to_execute="Navigate">
   <BehaviorTree ID="Navigate">
-    <RecoveryNode number_of_retries="4">
+    <RecoveryNode number_of_retries="6">
       <PipelineSequence>
         <RateController hz="1.0">
           <ComputePathToPose goal="{goal}" path="{path}" planner_id="navfn"

@@ -137,6 +137,9 @@ def test_the_behaviour_tree_names_the_configured_plugins():
     for role in ("planner", "controller", "goal_checker", "progress_checker"):
         chosen = tree.find(f".//*[@{role}_id]").get(f"{role}_id")
         assert chosen in (servers[0] | servers[1])[f"{role}_plugins"]
+    assert tree.getroot().get("BTCPP_format") == "4"
+    assert tree.find(".//BackUp") is not None
+    assert "backup" in nav2["/**/behavior_server"]["ros__parameters"]["behavior_plugins"]
     codes = {each.get("error_code_id")[1:-1] for each in tree.findall(".//*[@error_code_id]")}
     assert codes == set(nav2["/**/bt_navigator"]["ros__parameters"]["error_code_names"])
 

@@ -56,6 +56,6 @@ class StatusPublisher:
         command = shlex.join(["opmatsp", "resolve", *namespace, *quoted, status.task_id, "retry"])
         self._warnings.warn(
             f"operator {status.task_id}",
-            f"task {status.task_id!r} needs an operator: {status.reason}. Put its pod back and "
-            f"run `{command}`, or give `done` or `fail` in place of `retry`.",
+            f"task {status.task_id!r} needs an operator. Put its pod back and run `{command}`, or "
+            f"give `done` or `fail` in place of `retry`. The cause: {status.reason}",
         )

@@ -42,6 +42,8 @@ def published_instead(node: Node, prefix: str, listened_to: Collection[str]) -> 
             continue
         if f"{namespace}/".startswith(f"{own}/") or topic == "/tf":
             remedy = f"set pose_source to {name}"
+            if name == "odom":
+                remedy += ", if it is in the map's frame"
             if name not in POSE_SOURCES or namespace not in (own, ""):
                 remedy = "remap to it"
             if name != "tf_static" and node.count_publishers(topic):

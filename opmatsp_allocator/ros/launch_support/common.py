@@ -42,6 +42,14 @@ def argument_value(name: str, value_type: type = str) -> ParameterValue:
     return ParameterValue(LaunchConfiguration(name), value_type=value_type)
 
 
+def clock_parameter() -> dict[str, Any]:
+    return {"use_sim_time": argument_value("use_sim_time", bool)}
+
+
+def logging_options() -> dict[str, Any]:
+    return {"ros_arguments": ["--log-level", LaunchConfiguration("log_level")], "output": "screen"}
+
+
 def package_node(
     executable: str,
     name: str | None = None,
@@ -50,15 +58,14 @@ def package_node(
     **options: Any,
 ) -> Node:
     """One of our nodes under the common arguments. `parameters` override the params_file."""
-    overrides = {"use_sim_time": argument_value("use_sim_time", bool), **(parameters or {})}
+    overrides = {**clock_parameter(), **(parameters or {})}
     return Node(
         package=PACKAGE,
         executable=executable,
         name=name or executable,
         namespace=LaunchConfiguration("namespace") if namespace is None else namespace,
         parameters=[LaunchConfiguration("params_file"), overrides],
-        ros_arguments=["--log-level", LaunchConfiguration("log_level")],
-        output="screen",
+        **logging_options(),
         **options,
     )
 

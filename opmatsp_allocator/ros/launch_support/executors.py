@@ -10,7 +10,11 @@ from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
-from opmatsp_allocator.ros.launch_support.common import argument_value, shared_file
+from opmatsp_allocator.ros.launch_support.common import (
+    clock_parameter,
+    logging_options,
+    shared_file,
+)
 from opmatsp_allocator.ros.launch_support.processes import PACKAGE
 
 # A Python process uses one core, so a large fleet gets several.
@@ -24,7 +28,12 @@ def absolute_name(*parts: str) -> str:
 
 
 def executor_nodes(
-    allocator_ns: str, robot_ids: Iterable[str], *, respawn: bool = False, **parameters: Any
+    allocator_ns: str,
+    robot_ids: Iterable[str],
+    *,
+    respawn: bool = False,
+    on_exit: Any = None,
+    **parameters: Any,
 ) -> list[Node]:
     """An executor in each robot's namespace, below the allocator's.
 
@@ -33,7 +42,7 @@ def executor_nodes(
     """
     namespaces = [absolute_name(allocator_ns, robot) for robot in robot_ids]
     count = min(math.ceil(len(namespaces) / ROBOTS_PER_PROCESS), MAX_PROCESSES)
-    overrides = {"use_sim_time": argument_value("use_sim_time", bool), **parameters}
+    overrides = {**clock_parameter(), **parameters}
     return [
         # It has no name, so that launch gives the overrides to every node in the process.
         Node(
@@ -41,8 +50,8 @@ def executor_nodes(
             executable="nav2_executors",
             arguments=[*["--respawn"] * respawn, *namespaces[index::count]],
             parameters=[LaunchConfiguration("params_file"), overrides],
-            ros_arguments=["--log-level", LaunchConfiguration("log_level")],
-            output="screen",
+            **logging_options(),
+            on_exit=on_exit,
             respawn=respawn,
             respawn_delay=1.0,
         )
@@ -59,7 +68,7 @@ def rviz_actions() -> list[Action]:
             executable="rviz2",
             namespace=LaunchConfiguration("namespace"),
             arguments=["-d", shared_file("config", "opmatsp.rviz")],
-            parameters=[{"use_sim_time": argument_value("use_sim_time", bool)}],
+            parameters=[clock_parameter()],
             condition=IfCondition(LaunchConfiguration("rviz")),
         ),
     ]

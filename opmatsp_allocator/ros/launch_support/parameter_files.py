@@ -15,10 +15,21 @@ from opmatsp_allocator.errors import InputError
 _WILDCARDS = {"**": "(/[^/]+)*", "*": "/[^/]+"}
 
 
+class _RosLoader(yaml.SafeLoader):
+    """Reads 1e-1 and 1.0e3 as numbers, as ROS 2 does and YAML 1.1 does not."""
+
+
+_RosLoader.add_implicit_resolver(
+    "tag:yaml.org,2002:float",
+    re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"),
+    list("-+.0123456789"),
+)
+
+
 def parameters_of(node: str, path: Path) -> list[dict[str, Any]]:
     """The sections that apply to the node of this full name. A later one overrides an earlier."""
     try:
-        document = yaml.safe_load(path.read_bytes())
+        document = yaml.load(path.read_bytes(), _RosLoader)
     except (OSError, yaml.YAMLError) as error:
         raise InputError(f"cannot read the parameter file {path}: {error}") from error
     return [values for pattern, values in _sections(document, "") if re.fullmatch(pattern, node)]

@@ -20,7 +20,9 @@ from opmatsp_allocator.gazebo.scene import Scene
 from opmatsp_allocator.gazebo.world import lidar_offset, server_command
 from opmatsp_allocator.ros.launch_support.common import (
     argument_value,
+    clock_parameter,
     end_launch,
+    logging_options,
     package_node,
     shared_file,
 )
@@ -124,7 +126,7 @@ def _container(
     """
     # A bond tells the manager that a server's process has died, which here is its own.
     # Only the servers follow /clock, which is most of what an idle node costs.
-    shared = {"bond_heartbeat_period": 0.0, **_clock()}
+    shared = {"bond_heartbeat_period": 0.0, **clock_parameter()}
     nodes = plain | {name: [*own, shared] for name, own in servers.items()}
     managed = {"node_names": list(servers), "autostart": argument_value("autostart", bool)}
     nodes["lifecycle_manager"] = [managed, {"bond_timeout": 0.0}]
@@ -154,7 +156,7 @@ def _node(package: str, executable: str, namespace: str, *parameters: Any, **opt
     return Node(
         package=package,
         executable=executable,
-        **_common(namespace, *parameters, _clock()),
+        **_common(namespace, *parameters, clock_parameter()),
         **options,
     )
 
@@ -163,14 +165,9 @@ def _common(namespace: str, *parameters: Any) -> dict[str, Any]:
     return {
         "namespace": absolute_name(namespace),
         "parameters": list(parameters),
-        "ros_arguments": ["--log-level", LaunchConfiguration("log_level")],
-        "output": "screen",
+        **logging_options(),
         "on_exit": end_launch,
     }
-
-
-def _clock() -> dict[str, Any]:
-    return {"use_sim_time": argument_value("use_sim_time", bool)}
 
 
 def _installed(package: str) -> bool:

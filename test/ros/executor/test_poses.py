@@ -158,7 +158,7 @@ def test_a_robot_with_no_pose_is_told_what_is_published_instead(rig, ros, said):
     said(
         "no pose: listening on /agv1/amcl_pose for geometry_msgs/msg/PoseWithCovarianceStamped",
         "nothing publishes it",
-        "/agv1/odom (nav_msgs/msg/Odometry; set pose_source to odom)",
+        "/agv1/odom (nav_msgs/msg/Odometry; set pose_source to odom, if it is in the map's frame)",
         "/amcl_pose (geometry_msgs/msg/PoseWithCovarianceStamped; see robot_namespaces)",
     )
     ros.run([sys.executable, "-c", PUBLISHER, "agv1/pose", "Pose2D"])

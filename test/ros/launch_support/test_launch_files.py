@@ -140,6 +140,15 @@ def test_a_task_that_needs_an_operator_is_announced_and_ends_the_launch(ros, lau
     assert warehouse.returncode == 1
 
 
+def test_the_launch_ends_when_its_executors_do(ros, launch, tmp_path):
+    params_file = tmp_path / "params.yaml"
+    params_file.write_text("/**/nav2_executor: {ros__parameters: {goal_retries: -5}}")
+    warehouse = launch("gazebo.launch.py", simulator="builtin", params_file=params_file)
+    ros.wait_until(lambda: warehouse.returncode is not None)
+    assert "goal_retries" in warehouse.output
+    assert warehouse.returncode == 1
+
+
 def test_what_the_launch_asks_of_gazebo_and_nav2(ros, launch, tmp_path):
     """Stand-ins print their command lines. This shows nothing of how the real ones behave."""
     index = tmp_path / "share/ament_index/resource_index/packages"

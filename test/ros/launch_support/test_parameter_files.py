@@ -26,6 +26,11 @@ def test_a_node_gets_the_sections_that_name_it(tmp_path, node, expected):
     assert [each["for"] for each in parameters_of(node, tmp_path / "nav2.yaml")] == expected
 
 
+def test_numbers_are_read_as_ros_reads_them(tmp_path):
+    (tmp_path / "nav2.yaml").write_text("planner: {ros__parameters: {a: 1e-1, b: 1.0e3, c: '1e1'}}")
+    assert parameters_of("/planner", tmp_path / "nav2.yaml") == [{"a": 0.1, "b": 1000, "c": "1e1"}]
+
+
 def test_a_broken_file_is_named(tmp_path):
     (tmp_path / "nav2.yaml").write_text("a: [")
     with pytest.raises(InputError, match=r"nav2\.yaml"):
