@@ -6,6 +6,8 @@ from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
+from opmatsp_allocator.cores import usable_cores
+
 
 def heading(title: str, method: str) -> None:
     print(f"\n## {title}\n\n{method}", flush=True)
@@ -34,10 +36,6 @@ def size_name(size: tuple[int, int]) -> str:
     return f"{size[0]} x {size[1]}"
 
 
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def hardware(*packages: str) -> str:
     """The machine, and the versions of those packages that are installed."""
     processor = platform.machine()
@@ -50,6 +48,6 @@ def hardware(*packages: str) -> str:
         with suppress(PackageNotFoundError):
             versions.append(f"{package} {version(package)}")
     return (
-        f"{processor}, {cores()} cores, {memory:.0f} GiB, {platform.system()}; "
+        f"{processor}, {usable_cores()} cores, {memory:.0f} GiB, {platform.system()}; "
         f"load average {os.getloadavg()[0]:.1f} at the start. {', '.join(versions)}."
     )

@@ -12,8 +12,9 @@ import opmatsp_allocator
 # "*" stands for the package's other modules, which may also import each other.
 LAYERS = {
     "": [
-        "errors workspace",
+        "cores errors workspace",
         "dependencies",
+        "jit",
         "travel",
         "model",
         "solvers",

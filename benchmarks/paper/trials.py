@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from tqdm import tqdm
 
 from benchmarks.paper.published import LARGE_SIZE
-from benchmarks.report import cores
 from opmatsp_allocator import Plan, Problem, solve
+from opmatsp_allocator.cores import usable_cores
 from opmatsp_allocator.model.recipe import uniform_problem
 from opmatsp_allocator.solvers.options import GA_TEMPLATES, GaOptions
 
@@ -65,7 +65,7 @@ def value_of(plan: Plan, objective: str) -> float:
 def run_all(trials: Iterable[Trial]) -> dict[Trial, Plan]:
     runs = {trial: _run_behind(trial) for trial in trials}
     distinct = list(dict.fromkeys(runs.values()))
-    with ProcessPoolExecutor(cores(), get_context("spawn")) as pool:
+    with ProcessPoolExecutor(usable_cores(), get_context("spawn")) as pool:
         plans = tqdm(pool.map(_run, distinct), total=len(distinct), leave=False, disable=None)
         plan_of = dict(zip(distinct, plans, strict=True))
     return {trial: plan_of[run] for trial, run in runs.items()}

@@ -8,7 +8,7 @@ from itertools import product
 from multiprocessing import get_context
 from pathlib import Path
 
-from benchmarks.report import cores, duration, figure, heading, row, size_name, table
+from benchmarks.report import duration, figure, heading, row, size_name, table
 from benchmarks.solvers.bench import OBJECTIVES, Bench, Ours
 from benchmarks.solvers.problems import uniform
 from opmatsp_allocator import (
@@ -20,6 +20,7 @@ from opmatsp_allocator import (
     solve,
     warm_up,
 )
+from opmatsp_allocator.cores import usable_cores
 
 _GA_EXCESS = {"soc": 0.15, "makespan": 0.05}
 
@@ -45,7 +46,7 @@ def ga(bench: Bench) -> None:
         "5% of the optimal makespan.",
     )
     table("problem", "measure", "optimum", "`ga`", "above the optimum", "holds")
-    with ProcessPoolExecutor(cores(), get_context("spawn")) as pool:
+    with ProcessPoolExecutor(usable_cores(), get_context("spawn")) as pool:
         runs = [pool.submit(_run_ga, bench, path, objective) for path, objective, _ in cases]
         for (path, objective, optimum), run in zip(cases, runs, strict=True):
             ours = run.result()

@@ -1,12 +1,12 @@
 """Checks the arguments of the public functions, and turns them into a solver's terms."""
 
 import math
-import os
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
+from opmatsp_allocator.cores import usable_cores
 from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.model import Costs, Plan, Problem, Routes, Weights
 from opmatsp_allocator.model.entities import checked_number
@@ -74,8 +74,7 @@ def _whole_number(value: Any, what: str, least: int = 0) -> int:
 def _workers_of(workers: int | None) -> int:
     if workers is not None:
         return _whole_number(workers, "workers", 1)
-    affinity = getattr(os, "sched_getaffinity", None)
-    return min(len(affinity(0)) if affinity else os.cpu_count() or 1, _MAX_WORKERS)
+    return min(usable_cores(), _MAX_WORKERS)
 
 
 def _latched(interrupt: Callable[[], bool] | None) -> Callable[[], bool]:

@@ -1,6 +1,5 @@
 """Distances and paths between free cells, with the searches kept for later."""
 
-import os
 import threading
 from collections import OrderedDict
 from collections.abc import Iterator
@@ -10,6 +9,7 @@ from contextlib import contextmanager
 import numpy as np
 from numpy.typing import NDArray
 
+from opmatsp_allocator.cores import usable_cores
 from opmatsp_allocator.travel.distance import Floats
 from opmatsp_allocator.travel.subgoal_graph import (
     STRAIGHT,
@@ -161,7 +161,8 @@ class Router:
         searches = len(known) - int(known.sum())
         self.searches += searches
         work = searches * int(self._graph.first[-1]) + 8 * size
-        threads = max(1, min(os.cpu_count() or 1, len(slots), work // _WORK_FOR_A_THREAD))
+        threads = min(len(slots), work // _WORK_FOR_A_THREAD)
+        threads = min(threads, usable_cores()) if threads > 1 else 1
 
         def do_share(number: int) -> None:
             share = slice(number, None, threads)

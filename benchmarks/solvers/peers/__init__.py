@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from benchmarks.report import cores
+from opmatsp_allocator.cores import usable_cores
 from opmatsp_allocator.model import Routes
 
 _MODULES = {"PyVRP": "with_pyvrp", "OR-Tools": "with_ortools", "LKH": "with_lkh"}
@@ -60,7 +60,7 @@ class Answer(NamedTuple):
 def run_peers(jobs: Sequence[tuple[str, Job]]) -> list[Answer | None]:
     """Each named peer's answer to its job; None if it gave none two minutes after its limit."""
     answers: list[Answer | None] = []
-    with get_context("spawn").Pool(min(cores(), len(jobs))) as pool:
+    with get_context("spawn").Pool(min(usable_cores(), len(jobs))) as pool:
         waiting = [pool.apply_async(_run, named) for named in jobs]
         for result, (_, job) in zip(waiting, jobs, strict=True):
             try:

@@ -6,7 +6,6 @@ pass trades a little travel for shorter waits. If the solver raises, the nearest
 """
 
 import math
-import os
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -15,6 +14,7 @@ from functools import cache
 import numpy as np
 
 from opmatsp_allocator import solvers
+from opmatsp_allocator.cores import usable_cores
 from opmatsp_allocator.errors import SolverError
 from opmatsp_allocator.fleet.messages import AllocationReport
 from opmatsp_allocator.fleet.planning.all_robots import can_employ_all, shared_out
@@ -190,7 +190,7 @@ def _solve(
         require_all_robots=all_robots,
         options=options,
         # One core is left to the thread that talks to the robots.
-        workers=1 if by_work else max(1, (os.cpu_count() or 1) - 1),
+        workers=1 if by_work else max(1, usable_cores() - 1),
     )
 
 
