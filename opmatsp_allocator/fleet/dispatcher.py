@@ -14,6 +14,7 @@ from dataclasses import dataclass, field, replace
 from itertools import islice
 
 from opmatsp_allocator.errors import InputError
+from opmatsp_allocator.fleet.clock import Clock
 from opmatsp_allocator.fleet.messages import (
     AllocationReport,
     Code,
@@ -85,7 +86,7 @@ class Dispatcher:
         self._throttle = Throttle(_MAX_WARNINGS_IN_A_PERIOD)
         self._output = Output()
         self._last_allocation: AllocationReport | None = None
-        self._clock: float | None = None
+        self._clock = Clock()
         self._watched_at = -math.inf
         for profile in site.robots:
             fleet.add_robot(profile.id, profile)
@@ -154,6 +155,20 @@ class Dispatcher:
         waiting = sum(self._fleet.tasks.counts[state] for state in WAITING)
         return Reply(reason=f"the window closes with {waiting} waiting tasks")
 
+    def halt(self, cause: str, reason: str) -> None:
+        """Release nothing, and send the robots no sequence or lease, until `resume(cause)`.
+
+        Robots finish with the pods that they carry, and their reports still count. `status` has an
+        error for each cause, so the reason should say what an operator must do.
+        """
+        if cause not in self._fleet.halts:
+            self._output.warnings.append(f"no work is released: {reason}")
+        self._fleet.halt(cause, reason)
+
+    def resume(self, cause: str) -> None:
+        """End the halt for this cause, if there is one."""
+        self._fleet.resume(cause)
+
     def on_state(self, state: RobotState, now: float) -> None:
         self._set_time(now)
         known = self._fleet.robots.get(state.robot_id)
@@ -217,17 +232,21 @@ class Dispatcher:
         if watching or fleet.dirty or fleet.tasks.backlog.has_news:
             self._review_dirty()
             self._update_backlog()
-            self._matcher.run()
-            mode.after_matching(self._matcher)
-        if watching and mode.sends_on_errands:
+            if not fleet.halts:
+                self._matcher.run()
+                mode.after_matching(self._matcher)
+        if watching and mode.sends_on_errands and not fleet.halts:
             errands.send_on_errands(fleet)
             self._review_dirty()
         output, self._output = self._output, Output()
         # The second, the window's solver, plans the rest ahead. It answers through `on_plan`.
         output.job = self._window_solver.close_if_due()
-        output.sequences = sequences.revise(fleet, mode)
-        output.leases, behind = mode.answer_heartbeats()
-        output.sequences += sequences.resend(fleet, behind)
+        if fleet.halts:
+            fleet.take_dirty()
+        else:
+            output.sequences = sequences.revise(fleet, mode)
+            output.leases, behind = mode.answer_heartbeats()
+            output.sequences += sequences.resend(fleet, behind)
         output.statuses += fleet.tasks.take_statuses(fleet.now)
         fleet.tasks.prune(fleet.settings.keep_finished)
         return output
@@ -318,8 +337,7 @@ class Dispatcher:
     def _set_time(self, now: float) -> None:
         if not math.isfinite(now):
             return
-        passed = 0.0 if self._clock is None else max(0.0, now - self._clock)
-        self._clock = now
+        passed = self._clock.advance(now)
         self._fleet.now += passed
         # After a jump ahead, or a pause of this process, the robots have had no chance to be heard.
         unwatched = passed - self._fleet.settings.lease_time / 4

@@ -264,6 +264,16 @@ class RobotStatus:
     silent_for: float = 0.0
 
 
+@dataclass(frozen=True, slots=True)
+class Alert:
+    """Something that an operator should know. docs/troubleshooting.md has a row for each cause."""
+
+    cause: str
+    text: str
+    """What is wrong, and what ends it."""
+    error: bool = False
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class FleetStatus:
     """The figures for diagnostics."""
@@ -278,3 +288,4 @@ class FleetStatus:
     robots: tuple[RobotStatus, ...]
     last_allocation: AllocationReport | None
     storage_error: str
+    alerts: tuple[Alert, ...] = ()

@@ -146,6 +146,34 @@ def test_a_jump_of_the_clock_silences_no_robot_and_stops_no_window(jump):
     assert len(warehouse.done) == 2 and warehouse.task("t1").waited > 0
 
 
+@pytest.mark.parametrize("lag", [0.05, 0.9, 30.0])
+def test_two_sources_of_the_clock_that_take_turns_do_not_speed_it_up(lag):
+    warehouse = Warehouse()
+    warehouse.submit(GOOD)
+    for step in range(1, 101):
+        for behind in (0.0, lag):
+            warehouse.dispatcher.poll(warehouse.clock + step / 10 - behind)
+    assert warehouse.dispatcher.status(warehouse.clock + 10).oldest_wait == pytest.approx(10)
+
+
+def test_a_halt_sends_the_robots_nothing_until_each_of_its_causes_has_ended():
+    warehouse = Warehouse({"r": (0, 0)}, stall_time=5.0)
+    warehouse.submit(move("carried", (1, 0), (9, 0)), move("next", (9, 0), (9, 1)))
+    warehouse.until_phase("carried", Phase.TO_TARGET)
+    for cause in ("one", "other"):
+        warehouse.dispatcher.halt(cause, f"see to the {cause}")
+    sent = len(warehouse.sequences["r"])
+    warehouse.run(20)
+    warehouse.dispatcher.resume("one")
+    warehouse.run(20)
+    assert warehouse.state("carried") is TaskState.DONE and len(warehouse.sequences["r"]) == sent
+    assert not warehouse.agvs["r"].robot.agent.has_lease(warehouse.agvs["r"].now)
+    (alert,) = warehouse.dispatcher.status(warehouse.clock).alerts
+    assert (alert.cause, alert.text, alert.error) == ("other", "see to the other", True)
+    warehouse.dispatcher.resume("other")
+    warehouse.finish(10)
+
+
 def test_nothing_runs_out_while_the_clock_is_paused():
     warehouse = Warehouse({"r": (0, 0)}, dispatch_idle=False)
     warehouse.submit(GOOD)

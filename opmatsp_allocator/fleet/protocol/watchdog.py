@@ -60,7 +60,9 @@ def reset(fleet: FleetState, robot: TrackedRobot) -> None:
 
 def check(fleet: FleetState, robot: TrackedRobot) -> None:
     motion, now, stall_time = robot.motion, fleet.now, fleet.settings.stall_time
-    if motion.stalled_at is None:
+    if fleet.halts:
+        restart_timer(robot, now)
+    elif motion.stalled_at is None:
         if now - motion.progress_at > stall_time and _is_stuck(fleet, robot):
             motion.stalled_at = now
     elif not robot.work.committed and now - motion.stalled_at > _PROBATION * stall_time:

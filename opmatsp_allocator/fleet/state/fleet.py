@@ -23,6 +23,8 @@ class FleetState:
         """Robots that have changed since the last poll, or whose committed tasks have."""
         self.tasks = TaskTable(layout, filter(None, stored.tasks.values()), self._mark_dirty)
         self.window_opened_at: float | None = None
+        self.halts: dict[str, str] = {}
+        """While there is any cause in here, with its reason, the robots are sent nothing."""
         self._counter = self._reserved = stored.counter
         self._stored_robots = {name: robot for name, robot in stored.robots.items() if robot}
         self._unstored_robots: dict[str, None] = {}
@@ -31,6 +33,16 @@ class FleetState:
         """Revisions, tickets and task numbers share one counter, which no restart sets back."""
         self._counter = max(self._counter, above) + 1
         return self._counter
+
+    def halt(self, cause: str, reason: str) -> None:
+        self.halts[cause] = reason
+
+    def resume(self, cause: str) -> None:
+        if self.halts.pop(cause, None) is not None and not self.halts:
+            for robot in self.robots.values():
+                self.next_number(above=robot.link.acknowledged)
+                self._mark_dirty(robot.id)
+            self.open_window()
 
     def open_window(self) -> None:
         """Something has changed that the window's solver should see."""

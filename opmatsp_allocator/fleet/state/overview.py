@@ -2,7 +2,13 @@
 
 from collections.abc import Callable
 
-from opmatsp_allocator.fleet.messages import AllocationReport, FleetStatus, RobotStatus, TaskState
+from opmatsp_allocator.fleet.messages import (
+    Alert,
+    AllocationReport,
+    FleetStatus,
+    RobotStatus,
+    TaskState,
+)
 from opmatsp_allocator.fleet.state import FleetState, TrackedRobot
 from opmatsp_allocator.fleet.state.transitions import WAITING
 
@@ -19,6 +25,7 @@ def fleet_status(
         robots=tuple(_robot_status(robot, silent_for(robot)) for robot in fleet.robots.values()),
         last_allocation=report,
         storage_error="",
+        alerts=tuple(Alert(cause, text, error=True) for cause, text in fleet.halts.items()),
     )
 
 

@@ -118,6 +118,8 @@ def _verdict(runtime: AllocatorRuntime, fleet: FleetStatus) -> tuple[bytes, str]
     """The most pressing thing to know of the tasks."""
     if fleet.storage_error:
         return ERROR, fleet.storage_error
+    if fleet.alerts:
+        return ERROR, "; ".join(alert.text for alert in fleet.alerts)
     if undecided := fleet.counts.get(TaskState.NEEDS_OPERATOR):
         return ERROR, f"tasks that need an operator: {undecided}"
     if not runtime.active:
