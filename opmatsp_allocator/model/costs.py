@@ -50,7 +50,8 @@ class Costs:
     """Robot r's cost is ready[r] + the sum over its tasks of pace[r] * (leg + carry) + handling.
 
     Every task is allowed to some robot. A leg is infinite only between parts of a map that are
-    not connected, so a route of allowed tasks never holds one.
+    not connected, so a route of allowed tasks never holds one. Legs are directed. Under speed
+    limits, lengths and paces are those of `speed_limits.py`.
     """
 
     legs: Legs

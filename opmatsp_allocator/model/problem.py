@@ -8,10 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from opmatsp_allocator.errors import InfeasibleError, InputError
-from opmatsp_allocator.model.costs import Costs, Legs
+from opmatsp_allocator.model import speed_limits
+from opmatsp_allocator.model.costs import Costs, Legs, Routes
 from opmatsp_allocator.model.entities import LARGEST_NUMBER, Point, Robot, Task
+from opmatsp_allocator.model.scoring import Numbers, Score, score
+from opmatsp_allocator.model.speed_limits import Trips
 from opmatsp_allocator.travel import Distance, Manhattan, PlaceError
-from opmatsp_allocator.travel.distance import Floats
+from opmatsp_allocator.travel.distance import Floats, check_position
 
 _MAX_CAUSES_SHOWN = 50
 
@@ -19,10 +22,10 @@ _MAX_CAUSES_SHOWN = 50
 class Problem:
     """Robots, tasks, and how far it is between them.
 
-    Distances are Manhattan unless a `distance` model, such as a map, or a `travel` matrix is
-    given. The matrix has a row for each task, then each robot, and a column for each task; the
-    entry from a task to itself is ignored. `forbidden` lists (robot id, task id) pairs that no
-    plan may use.
+    Distances are Manhattan unless a `distance` model, such as a map or lanes, or a `travel`
+    matrix is given. The matrix has a row for each task, then each robot, and a column for each
+    task; the entry from a task to itself is ignored. `forbidden` lists (robot id, task id) pairs
+    that no plan may use.
     """
 
     def __init__(
@@ -53,14 +56,50 @@ class Problem:
         if self.tasks and not self.robots:
             raise InfeasibleError(f"there are no robots for the {len(self.tasks)} tasks")
         legs, carry = self._measure()
-        return Costs(
+        allowed = self._allowed(legs, carry)
+        costs = Costs(
             legs=legs,
             carry=carry,
             handling=np.array([task.handling_time for task in self.tasks], np.float64),
             ready=np.array([robot.ready_at for robot in self.robots], np.float64),
-            pace=np.array([1.0 / robot.speed for robot in self.robots], np.float64),
-            allowed=self._allowed(legs, carry),
+            pace=self._fit.pace,
+            allowed=allowed,
         )
+        _price_dead_ends(costs)
+        return costs
+
+    @cached_property
+    def _trips(self) -> Trips:
+        return Trips(
+            _coordinates([task.end for task in self.tasks] + [it.position for it in self.robots]),
+            _coordinates([task.pod for task in self.tasks]),
+            _coordinates([task.target for task in self.tasks]),
+            np.array([task.kind != "move" for task in self.tasks], np.bool_),
+        )
+
+    @cached_property
+    def _speeds(self) -> Floats:
+        return np.array([robot.speed for robot in self.robots], np.float64)
+
+    @cached_property
+    def _fit(self) -> speed_limits.Fit:
+        if self.tasks and hasattr(self.distance, "at_speed"):
+            return speed_limits.fit(self.distance, self._speeds, self._trips)
+        return speed_limits.Fit(self.distance, 1.0 / self._speeds)
+
+    def _drives(
+        self, robots: Numbers, nodes: Numbers, tasks: Numbers
+    ) -> tuple[Floats, Floats, Floats]:
+        drives = speed_limits.drives(self.distance, self._speeds[robots], self._trips, nodes, tasks)
+        for step in np.flatnonzero(np.isinf(drives[0]))[:1].tolist():
+            before, task = self.tasks[nodes[step]], self.tasks[tasks[step]]
+            name = "destination" if before.kind == "move" else "pod"
+            x, y = self._trips.origins[nodes[step]]
+            raise InfeasibleError(
+                f"task {before.id!r}: its {name} ({x:g}, {y:g}) cannot be left for the pod of "
+                f"task {task.id!r}, and no plan was found that avoids such a drive"
+            )
+        return drives
 
     def _id_faults(self) -> Iterable[str]:
         known = []
@@ -95,7 +134,10 @@ class Problem:
                 yield f"{noun} {identifier!r} needs a {name}, as there is no travel matrix"
                 continue
             try:
-                self.distance.check(place)
+                if noun == "robot":
+                    check_position(self.distance, place)
+                else:
+                    self.distance.check(place)
             except PlaceError as error:
                 yield f"{noun} {identifier!r}: {name} ({place[0]:g}, {place[1]:g}) {error}"
 
@@ -134,18 +176,13 @@ class Problem:
             legs = Legs(self.travel, rows, columns, np.zeros((n + m, 2)), np.zeros((n, 2)))
             return legs, np.array([task.cost for task in self.tasks], np.float64)
 
-        pods = _coordinates([task.pod for task in self.tasks])
-        targets = _coordinates([task.target for task in self.tasks])
-        origins = _coordinates(
-            [task.end for task in self.tasks] + [robot.position for robot in self.robots]
-        )
+        distance, origins, pods = self._fit.distance, self._trips.origins, self._trips.pods
         table: Floats = np.empty((0, 0))
-        if n and type(self.distance) is not Manhattan:
+        if n and type(distance) is not Manhattan:
             distinct_origins, rows = _distinct(origins)
             distinct_pods, columns = _distinct(pods)
-            table = np.array(self.distance.table(distinct_origins, distinct_pods), float, order="C")
-        trips = np.array([1.0 if task.kind == "move" else 2.0 for task in self.tasks])
-        carry = trips * self.distance.pairs(pods, targets) if n else trips
+            table = np.array(distance.table(distinct_origins, distinct_pods), float, order="C")
+        carry = self._trips.carry(distance, np.arange(n)) if n else np.empty(0)
         return Legs(table, rows, columns, origins, pods), carry
 
     def _allowed(self, legs: Legs, carry: Floats) -> NDArray[np.bool_]:
@@ -174,6 +211,9 @@ class Problem:
                 cause = "no robot can reach its pod"
             elif not np.isfinite(carry[number]):
                 cause = "there is no way from its pod to where the pod must go"
+                there = (places[[number]] for places in (self._trips.pods, self._trips.targets))
+                if np.isfinite(self.distance.pairs(*there)).all():
+                    cause = "there is no way back from its station to its pod"
             elif task.capability and not able[task.capability].any():
                 cause = f"no robot has the capability {task.capability!r}"
             return f"task {task.id!r}: {cause}"
@@ -185,6 +225,37 @@ class Problem:
 def costs_of(problem: Problem) -> Costs:
     """The problem as arrays, built once. Raises InfeasibleError if a task has no robot."""
     return problem._costs
+
+
+def true_score(problem: Problem, routes: Routes) -> Score:
+    """What the routes cost, each robot under its own speed limits.
+
+    Raises InfeasibleError if they lead on from a dead end.
+    """
+    on_lanes = hasattr(problem.distance, "at_speed")
+    return score(problem._costs, routes, problem._drives if on_lanes else None)
+
+
+def true_bound(problem: Problem, bound: float) -> float:
+    """A lower bound on the true objective, from one on the objective of the costs."""
+    return bound * problem._fit.least_ratio
+
+
+def _price_dead_ends(costs: Costs) -> None:
+    """One-way lanes can lead a robot where it cannot go on to a task that it is allowed.
+
+    Solvers need finite legs, so these get a length that outweighs every plan without one.
+    """
+    table, row, column = costs.legs[:3]
+    if np.isfinite(table).all():
+        return
+    blocked, n = np.isinf(table), costs.task_count
+    for reach in np.unique(~blocked[np.unique(row[n:])], axis=0):
+        if (blocked[np.unique(row[:n][reach[column]])] & reach).any():
+            driving = (n * table[~blocked].max() + costs.carry.sum()) * costs.pace.max()
+            longest = driving + costs.handling.sum() + costs.ready.max()
+            table[blocked] = np.ceil(longest / costs.pace.min()) + 1
+            return
 
 
 def _coordinates(places: list[Point | None]) -> Floats:

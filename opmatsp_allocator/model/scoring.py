@@ -1,10 +1,12 @@
 """The one function that scores a plan."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from opmatsp_allocator.errors import SolverError
 from opmatsp_allocator.model.costs import Costs, Routes
@@ -39,8 +41,16 @@ class Score:
         return (self.objective(weights), self.sum_of_cost, self.makespan)
 
 
-def score(costs: Costs, routes: Routes) -> Score:
-    """Score the routes, which must do each task once, on a robot that may do it."""
+Numbers = NDArray[np.int64]
+Drives = Callable[[Numbers, Numbers, Numbers], tuple[Floats, Floats, Floats]]
+"""From robots, nodes and tasks to each leg's metres and seconds, and the seconds with the pod."""
+
+
+def score(costs: Costs, routes: Routes, drives: Drives | None = None) -> Score:
+    """Score the routes, which must do each task once, on a robot that may do it.
+
+    `drives` replaces the costs' own lengths and paces, where those are not the whole truth.
+    """
     n, m = costs.task_count, costs.robot_count
     tasks = np.fromiter(chain.from_iterable(routes), np.int64)
     if len(routes) != m or not np.array_equal(np.sort(tasks), np.arange(n)):
@@ -54,9 +64,13 @@ def score(costs: Costs, routes: Routes) -> Score:
     firsts = (np.cumsum(sizes) - sizes)[working]
     nodes = np.roll(tasks, 1)
     nodes[firsts] = n + working
-    legs = costs.legs.between(nodes, tasks)
-    own = costs.pace[robots] * costs.carry[tasks] + costs.handling[tasks]
-    steps = costs.pace[robots] * legs + own
+    if drives is None:
+        legs = costs.legs.between(nodes, tasks)
+        empty, loaded = costs.pace[robots] * legs, costs.pace[robots] * costs.carry[tasks]
+    else:
+        legs, empty, loaded = drives(robots, nodes, tasks)
+    own = loaded + costs.handling[tasks]
+    steps = empty + own
 
     robot_costs = costs.ready.copy()
     starts, ends = np.empty(n), np.empty(n)

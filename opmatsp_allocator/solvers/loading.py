@@ -9,7 +9,6 @@ from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.model import Problem, Weights, costs_of
 from opmatsp_allocator.model.recipe import uniform_problem
 from opmatsp_allocator.solvers.options import SOLVER_NAMES
-from opmatsp_allocator.travel import Manhattan
 
 
 def warm_up(solver: str = "auto") -> None:
@@ -29,7 +28,7 @@ def start_clock(problem: Problem, solver: str, seconds: float) -> float:
         raise InputError(f"problem must be a Problem, not {type(problem).__name__}")
     began = time.perf_counter()
     warm_up(solver)
-    if not isinstance(problem.distance, Manhattan):
+    if hasattr(problem.distance, "occupancy"):
         _warm_up_maps()
     loaded = time.perf_counter()
     return began if loaded - began < seconds / 2 else loaded

@@ -1,4 +1,4 @@
-"""Distance models. The occupancy grid is imported from its own module, as it needs Numba."""
+"""Distance models. The grid and the lane graph, which are slow to load, stay in their modules."""
 
 from opmatsp_allocator.travel.distance import Distance, Manhattan, PlaceError, path_between
 

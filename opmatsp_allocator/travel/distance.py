@@ -1,6 +1,6 @@
 """What a distance model offers, and the simplest one."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,8 +14,17 @@ class PlaceError(InputError):
     """A place cannot be driven to. The message reads on from "the place (x, y) "."""
 
 
+class Course(NamedTuple):
+    """A way to drive: its bends, ends included, and how far along it each one is."""
+
+    bends: Floats
+    metres: Floats
+    distances: Floats
+    """As the model counts them: more than the metres where a speed limit slows the robot."""
+
+
 class Distance(Protocol):
-    """Symmetric driving distances in metres, infinite where there is no way.
+    """Driving distances in metres, infinite where there is no way. The way back may differ.
 
     Places come as arrays with one (x, y) row each.
     """
@@ -43,6 +52,16 @@ class Manhattan:
 
     def pairs(self, origins: Floats, targets: Floats) -> Floats:
         return np.abs(origins - targets).sum(axis=1)
+
+
+def at_speed(distance: Distance, speed: float) -> Distance:
+    """The model whose distances, over `speed`, are such a robot's driving times."""
+    return distance.at_speed(speed) if hasattr(distance, "at_speed") else distance
+
+
+def check_position(distance: Distance, position: tuple[float, float]) -> None:
+    """Raise PlaceError if no robot could be there, not even on its way to somewhere else."""
+    getattr(distance, "check_position", distance.check)(position)
 
 
 def path_between(
