@@ -16,7 +16,7 @@ from benchmarks.programs import START_SECONDS, Program
 from opmatsp_allocator.errors import AllocatorError
 from opmatsp_allocator.ros.launch_support.processes import program_command
 
-# A task that is done a second time may come after the allocator's books are closed.
+# A task that is done a second time may come after the allocator has reported every task finished.
 _QUIET_ROUNDS = 10
 _STUCK_SECONDS = 60.0
 _MAX_NAMED = 10

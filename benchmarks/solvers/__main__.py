@@ -4,9 +4,10 @@ from pathlib import Path
 
 import click
 
+from benchmarks.data import NoDataError, data_folder
 from benchmarks.report import hardware
 from benchmarks.solvers import papers_methods, proofs, quality, timing
-from benchmarks.solvers.bench import Bench, NoDataError
+from benchmarks.solvers.bench import Bench
 from opmatsp_allocator import warm_up
 from opmatsp_allocator.travel import grid
 
@@ -54,7 +55,7 @@ def main(
         print(f"\n**Every time limit is {time_factor:g} of what is stated.**")
     warm_up()
     grid.warm_up()
-    bench = Bench(seed, data, time_factor, peers)
+    bench = Bench(seed, data or data_folder(), time_factor, peers)
     for name in sections or SECTIONS:
         try:
             SECTIONS[name](bench)

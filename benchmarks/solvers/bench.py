@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from benchmarks.data import find_set
 from benchmarks.report import duration, figure
 from benchmarks.solvers.peers import Job, run_peers
 from opmatsp_allocator import Plan, Problem, solve, warm_up
@@ -19,10 +20,6 @@ OBJECTIVES = {"soc": "empty travel", "makespan": "makespan"}
 """Sums-of-cost are compared by their empty travel, which is the part that a plan can change."""
 OVERRUN = 1.1
 PEER_SECONDS = 10
-
-
-class NoDataError(Exception):
-    """A section needs the public data, and was given none."""
 
 
 class Ours(NamedTuple):
@@ -101,9 +98,7 @@ class Bench:
         return "yes" if holds else "**no**"
 
     def folder(self, name: str) -> Path:
-        if self.data is None or not (self.data / name).is_dir():
-            raise NoDataError(f"OPMATSP_DATA names no folder of public data with {name}/ in it")
-        return self.data / name
+        return find_set(name, self.data)
 
     def paper_optima(self) -> dict[Path, dict[str, float]]:
         """The problems of the paper's sizes, each with its optimum for either objective."""

@@ -6,10 +6,11 @@ import math
 import pytest
 from PIL import Image
 
+from benchmarks.data import NoDataError
 from benchmarks.paper import genetic
 from benchmarks.paper.trials import Effort
 from benchmarks.solvers import proofs
-from benchmarks.solvers.bench import Bench, NoDataError, Theirs
+from benchmarks.solvers.bench import Bench, Theirs
 from opmatsp_allocator import Problem, Robot, Task, solve
 from opmatsp_allocator.model import costs_of, score
 

@@ -63,8 +63,8 @@ class ChangePrinter:
         """`last` says that the id need not be remembered."""
         from opmatsp_allocator.files.tables import format_csv, printable
 
-        name, gist = row[self._columns[0]], [row[column] for column in self._telling]
-        if self._printed.pop(name, None) != gist:
+        name, values = row[self._columns[0]], [row[column] for column in self._telling]
+        if self._printed.pop(name, None) != values:
             now = datetime.now().astimezone()
             timed = {"time": now.isoformat(timespec="milliseconds"), **row}
             if self._form == "json":
@@ -72,7 +72,7 @@ class ChangePrinter:
             elif self._form == "csv":
                 click.echo(format_csv(list(timed.values()), []), nl=False)
             else:
-                said = [text for text in dict.fromkeys(gist) if text and text != "not_started"]
+                said = [text for text in dict.fromkeys(values) if text and text != "not_started"]
                 click.echo(printable("  ".join([f"{now:%H:%M:%S}", name, *said])))
         if not last:
-            self._printed[name] = gist
+            self._printed[name] = values

@@ -11,6 +11,7 @@ import pytest
 import yaml
 from ament_index_python.packages import PackageNotFoundError, get_package_prefix
 from geometry_msgs.msg import Point
+from rcl_interfaces.srv import GetParameters
 from visualization_msgs.msg import MarkerArray
 
 from opmatsp_allocator.ros.common import qos
@@ -116,6 +117,10 @@ def test_two_robots_work_in_the_warehouse(ros, launch, tmp_path, simulator):
     tasks_file.write_text(SHORT_TASKS)
     options = {"tasks_file": tasks_file, "exit_when_done": True, "headless": True}
     warehouse = launch("gazebo.launch.py", simulator=simulator, namespace="zone", **options)
+    if simulator == "gazebo":
+        for server in ("controller_server", "planner_server", "behavior_server", "bt_navigator"):
+            service = f"/zone/agv2/{server}/get_parameters"
+            assert ros.call(GetParameters, service, names=["use_sim_time"]).values[0].bool_value
     ros.wait_until(lambda: warehouse.returncode is not None)
     assert "2 of 2 tasks done" in warehouse.output
     assert warehouse.returncode == 0
