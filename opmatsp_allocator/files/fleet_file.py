@@ -58,6 +58,8 @@ class FixedLocation:
     id: str
     pose: Pose
     capacity: int = 0
+    dock: str = ""
+    """A charger's id in the database of Nav2's docking server."""
 
 
 @dataclass(frozen=True)
@@ -144,7 +146,7 @@ def _station(identifier: str, record: InputRecord) -> FixedLocation:
 
 
 def _charger(identifier: str, record: InputRecord) -> FixedLocation:
-    return FixedLocation(identifier, _pose(record, "pose"), 1)
+    return FixedLocation(identifier, _pose(record, "pose"), 1, record.text("dock", ""))
 
 
 def _pose(record: InputRecord, key: str) -> Pose:
