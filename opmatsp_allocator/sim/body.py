@@ -1,4 +1,4 @@
-"""A robot's motion: along a shortest way, at a steady speed."""
+"""A robot's motion: along a shortest way, at its own speed or a lane's limit."""
 
 import math
 from bisect import bisect_right
@@ -8,6 +8,7 @@ import numpy as np
 
 from opmatsp_allocator.model.entities import Point
 from opmatsp_allocator.travel import Distance, PlaceError, path_between
+from opmatsp_allocator.travel.distance import Course, at_speed
 
 
 class Body:
@@ -17,7 +18,7 @@ class Body:
         self.position = position
         self.heading = 0.0
         self.speed = speed
-        self.odometer = 0.0
+        self.odometer = self.driving_time = 0.0
         self.arrives_at: float | None = None
         """None while it stands."""
         self._distance = distance
@@ -25,14 +26,21 @@ class Body:
         self._ends = (position, position)
         self._bends: list[Point] = []
         self._marks: list[float] = []
+        self._course: Course | None = None
+        self._under_way = False
 
     def drive(self, place: Point, now: float) -> None:
         """Set off, instead of any drive under way. Raises PlaceError if there is no way."""
         self.stop(now)
-        length = float(self._distance.pairs(np.array([self.position]), np.array([place]))[0])
+        model = at_speed(self._distance, self.speed)
+        length = float(model.pairs(np.array([self.position]), np.array([place]))[0])
         if not math.isfinite(length):
             raise PlaceError(f"there is no way to ({place[0]:g}, {place[1]:g})")
         self._ends, self._bends = (self.position, place), []
+        if hasattr(model, "course"):
+            self._course = course = model.course(self.position, place, self._under_way)
+            self._bends = [(x, y) for x, y in course.bends.tolist()]
+            self._marks, length = course.distances.tolist(), float(course.distances[-1])
         self._left_at, self._length, self._driven = now, length, 0.0
         self.arrives_at = now + length / self.speed
 
@@ -54,12 +62,19 @@ class Body:
         arrived = now >= self.arrives_at
         driven = self._length if arrived else max(self._driven, (now - self._left_at) * self.speed)
         if arrived:
-            self.position, self.arrives_at = self._ends[1], None
+            self.position, self.arrives_at, self._under_way = self._ends[1], None, False
         elif driven > self._driven:
             self._move_to(driven / self._length)
-        self.odometer += driven - self._driven
+            self._under_way = True
+        self.odometer += self._metres(driven) - self._metres(self._driven)
+        self.driving_time += (driven - self._driven) / self.speed
         self._driven = driven
         return arrived
+
+    def _metres(self, driven: float) -> float:
+        if self._course is None:
+            return driven
+        return float(np.interp(driven, self._course.distances, self._course.metres))
 
     def _move_to(self, share: float) -> None:
         if not self._bends:

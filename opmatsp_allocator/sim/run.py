@@ -207,7 +207,7 @@ class _Run:
 
     def _figures(self) -> Figures:
         robots, duration = self._robots.values(), self._now - self._began
-        busy = self._handling + sum(each.body.odometer / each.body.speed for each in robots)
+        busy = self._handling + sum(each.body.driving_time for each in robots)
         return Figures(
             duration=duration,
             throughput=3600 * len(self._waits) / duration if duration else 0.0,

@@ -64,6 +64,15 @@ def check_position(distance: Distance, position: tuple[float, float]) -> None:
     getattr(distance, "check_position", distance.check)(position)
 
 
+def approaches(distance: Distance, positions: Floats, targets: Floats) -> Floats:
+    """As `table`, but infinite where one-way lanes would trap a robot that drove there."""
+    table = distance.table(positions, targets)
+    if hasattr(distance, "home_region") and hasattr(distance, "region"):
+        homes = np.array([distance.home_region((x, y)) for x, y in positions.tolist()])
+        table[homes[:, None] != [distance.region((x, y)) for x, y in targets.tolist()]] = np.inf
+    return table
+
+
 def path_between(
     distance: Distance, origin: tuple[float, float], target: tuple[float, float]
 ) -> Floats:

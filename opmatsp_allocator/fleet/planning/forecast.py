@@ -2,21 +2,24 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 
 from opmatsp_allocator.fleet.messages import Phase
 from opmatsp_allocator.fleet.state import FleetState, TrackedRobot, TrackedTask
 from opmatsp_allocator.fleet.state.eligibility import RobotForecast
 from opmatsp_allocator.model.entities import Point
 
+_DRIVES = (Phase.TO_POD, Phase.TO_TARGET, Phase.RETURNING)
+
 
 def metres_left(task: TrackedTask) -> float:
     """From the start of the present phase."""
-    phase, one_way = task.progress.phase, task.haul.one_way
+    phase = task.progress.phase
     metres = task.estimate.approach if phase <= Phase.TO_POD else 0.0
     if phase <= Phase.TO_TARGET:
-        metres += one_way
-    if phase <= Phase.RETURNING and not task.is_move:
-        metres += one_way
+        metres += task.haul.one_way
+    if phase <= Phase.RETURNING:
+        metres += task.haul.way_back
     # A new map may have cut the way of a task that is under way.
     return metres if math.isfinite(metres) else 0.0
 
@@ -31,7 +34,19 @@ def handling_left(fleet: FleetState, task: TrackedTask) -> float:
 
 
 def seconds_left(fleet: FleetState, robot: TrackedRobot, task: TrackedTask) -> float:
-    return metres_left(task) / robot.spec.speed + handling_left(fleet, task)
+    seconds = metres_left(task) / robot.spec.speed + handling_left(fleet, task)
+    if fleet.layout.on_lanes:
+        drives = zip(delays(fleet, robot, task), _DRIVES, strict=True)
+        seconds += sum(delay for delay, phase in drives if task.progress.phase <= phase)
+    return seconds
+
+
+def delays(fleet: FleetState, robot: TrackedRobot, task: TrackedTask) -> list[float]:
+    """The seconds that speed limits add on the way to the pod, to the target, and back."""
+    if not fleet.layout.on_lanes:
+        return [0.0] * len(_DRIVES)
+    stops = task.estimate.origin or task.pod, task.pod, task.target, task.end
+    return [fleet.layout.delay(*ends, robot.spec.speed) for ends in pairwise(stops)]
 
 
 def first_ends_in(fleet: FleetState, robot: TrackedRobot) -> float:
@@ -112,7 +127,8 @@ def planned_starts(fleet: FleetState, robots: Sequence[TrackedRobot]) -> dict[Tr
     for robot in robots:
         elapsed = free_in(fleet, robot)
         for task in robot.plan.tentative:
-            starts[task] = elapsed + task.estimate.approach / robot.spec.speed
+            drive = task.estimate.approach / robot.spec.speed + delays(fleet, robot, task)[0]
+            starts[task] = elapsed + drive
             elapsed += seconds_left(fleet, robot, task)
     return starts
 

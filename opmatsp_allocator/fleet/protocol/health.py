@@ -26,7 +26,7 @@ def set_available(robot: TrackedRobot, available: bool) -> None:
 def review(fleet: FleetState, robot: TrackedRobot, fault: tuple[Health, str] | None = None) -> bool:
     """Returns whether its health has changed. A `fault` that the mode has found comes first."""
     health, position = robot.health, robot.motion.position
-    region = fleet.layout.region(position) if position else NOWHERE
+    region = fleet.layout.home_region(position) if position else NOWHERE
     status, reason = fault or _diagnose(fleet, robot, region)
     robot_class = None
     if status in _IN_SERVICE:

@@ -35,7 +35,7 @@ def release(fleet: FleetState, robot: TrackedRobot, task: TrackedTask, approach:
     """Commit the task to the robot. It takes its pod and its station together, so that a task
     never holds one thing while it waits for another."""
     tentative.unassign(fleet, task)
-    forecast.set_approach(task, approach)
+    forecast.set_approach(task, approach, robot.free_place)
     fleet.tasks.move(task, TaskState.RELEASED, robot_id=robot.id, ticket=fleet.next_number())
     robot.work.committed += (task,)
     if len(robot.work.committed) == 1:

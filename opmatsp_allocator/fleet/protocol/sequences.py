@@ -85,9 +85,10 @@ def _tasks(fleet: FleetState, mode: Mode, robot: TrackedRobot) -> tuple[Sequence
     settings, tasks, elapsed = fleet.settings, [], 0.0
     for task in mode.listed(robot):
         request = task.request
-        drive = _finite(task.estimate.approach) / robot.spec.speed
+        delay, *loaded_delays = forecast.delays(fleet, robot, task)
+        drive = _finite(task.estimate.approach) / robot.spec.speed + delay
         handling = settings.lift_time + request.service_time + settings.lower_time
-        cost = drive + _finite(task.carry) / robot.spec.speed + handling
+        cost = drive + _finite(task.carry) / robot.spec.speed + sum(loaded_delays) + handling
         under_way = robot.work.committed and task is robot.work.committed[0]
         elapsed += forecast.first_ends_in(fleet, robot) if under_way else cost
         tasks.append(

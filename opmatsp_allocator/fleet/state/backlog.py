@@ -123,12 +123,16 @@ class Backlog:
 def measure_hauls(tasks: Sequence[TrackedTask], layout: Layout) -> None:
     lengths = layout.lengths([each.pod for each in tasks], [each.target for each in tasks])
     for task, length in zip(tasks, lengths, strict=True):
-        task.haul = Haul(length, None if task.is_move else layout.station_at(task.target))
+        task.haul = Haul(length)
+    tasks = [task for task in tasks if not task.is_move]
+    lengths = layout.lengths([each.target for each in tasks], [each.pod for each in tasks])
+    for task, length in zip(tasks, lengths, strict=True):
+        task.haul = Haul(task.haul.one_way, layout.station_at(task.target), length)
 
 
 def _measure(tasks: Sequence[TrackedTask], layout: Layout, settings: Settings) -> None:
     measure_hauls(tasks, layout)
-    before = layout.to_charger([task.pod for task in tasks])
+    before = layout.from_charger([task.pod for task in tasks])
     after = layout.to_charger([task.end for task in tasks])
     for task, from_charger, to_charger in zip(tasks, before, after, strict=True):
         request = task.request
@@ -154,6 +158,9 @@ def _block_reason(
         return f"its pod {layout.fault(task.pod)}"
     if not math.isfinite(task.haul.one_way):
         return "there is no way from its pod to where the pod must go"
+    if layout.on_lanes and layout.region(task.target) != task_class.region:
+        name = "destination" if task.is_move else "station"
+        return f"its {name} cannot be left: there is no way back to where its pod stands"
     assert task.queue.candidate is not None
     needed = task.queue.candidate.from_charger + task.queue.candidate.range_needed
     ranges = [each.full_range for each in robot_classes if task_class.suits(each)]
@@ -163,4 +170,4 @@ def _block_reason(
         return "no robot is working"
     if any(each.region == task_class.region for each in robot_classes):
         return f"no working robot that can reach it has the capability {task_class.capability!r}"
-    return "no working robot can reach its pod"
+    return "no working robot can reach its pod" + (" and leave again" if layout.on_lanes else "")

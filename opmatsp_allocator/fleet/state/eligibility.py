@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from opmatsp_allocator.model.entities import Point, Task, TaskKind
-from opmatsp_allocator.travel.distance import Distance, Floats
+from opmatsp_allocator.travel.distance import Distance, Floats, approaches
 
 
 class RobotClass(NamedTuple):
@@ -79,8 +79,8 @@ def eligibility(
     avoided: Mapping[str, frozenset[str]],
 ) -> Eligibility:
     """`avoided` has, by task id, the robots that should leave a retry to others."""
-    approach = distance.table(
-        np.array([robot.place for robot in robots]), np.array([task.pod for task in tasks])
+    approach = approaches(
+        distance, np.array([each.place for each in robots]), np.array([each.pod for each in tasks])
     )
     suited = np.isfinite(approach)
     for name in {task.capability for task in tasks} - {""}:

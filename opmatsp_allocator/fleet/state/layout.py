@@ -9,7 +9,7 @@ import numpy as np
 from opmatsp_allocator.fleet.settings import Settings, Site, Station
 from opmatsp_allocator.model.entities import Point
 from opmatsp_allocator.travel import Distance, Manhattan, PlaceError
-from opmatsp_allocator.travel.distance import Floats
+from opmatsp_allocator.travel.distance import Floats, approaches, at_speed
 
 NOWHERE = 0
 """The region of a place that cannot be driven to."""
@@ -25,6 +25,8 @@ class Layout:
         self.tolerance = settings.arrival_tolerance
         self._default_capacity = settings.station_capacity
         self.station_at = lru_cache(maxsize=4096)(self._station_at)
+        self.on_lanes = hasattr(self.distance, "lanes")
+        self.delay = lru_cache(maxsize=1 << 16)(self._delay)
 
     def fault(self, place: Point) -> str:
         """Why no robot can be at the place, reading on from its name; or nothing."""
@@ -35,10 +37,16 @@ class Layout:
         return ""
 
     def region(self, place: Point) -> int:
-        """Places with different numbers have no way between them."""
+        """Places with different numbers have no way between them, or none back."""
         if hasattr(self.distance, "region"):
             return int(self.distance.region(place))
         return NOWHERE if self.fault(place) else 1
+
+    def home_region(self, position: Point) -> int:
+        """The region in which a robot can work. A one-way lane may lead it there."""
+        if hasattr(self.distance, "home_region"):
+            return int(self.distance.home_region(position))
+        return self.region(position)
 
     def lengths(self, origins: Sequence[Point], targets: Sequence[Point]) -> list[float]:
         if not origins:
@@ -46,14 +54,19 @@ class Layout:
         return list(self.distance.pairs(np.array(origins), np.array(targets)).tolist())
 
     def table(self, origins: Sequence[Point], targets: Sequence[Point]) -> Floats:
-        return self.distance.table(np.array(origins), np.array(targets))
+        return approaches(self.distance, np.array(origins), np.array(targets))
 
     def to_charger(self, places: Sequence[Point]) -> list[float]:
         """Metres to the nearest charger; 0 where there is none to reach."""
         if not (places and self.site.chargers):
             return [0.0] * len(places)
-        nearest = self.table(places, self.site.chargers).min(axis=1)
-        return list(np.where(np.isfinite(nearest), nearest, 0.0).tolist())
+        return _or_zero(self.table(places, self.site.chargers).min(axis=1))
+
+    def from_charger(self, places: Sequence[Point]) -> list[float]:
+        """Metres from the nearest charger; 0 where none leads there."""
+        if not (places and self.site.chargers):
+            return [0.0] * len(places)
+        return _or_zero(self.table(self.site.chargers, places).min(axis=0))
 
     def is_at(self, position: Point, place: Point, before: Point | None = None) -> bool:
         """Whether a robot is at the place, or passed it on a straight way from `before`."""
@@ -61,6 +74,13 @@ class Layout:
         if hasattr(self.distance, "snap") and not self.fault(place):
             spots.append(self.distance.snap(place))
         return any(_miss(before or position, position, spot) <= self.tolerance for spot in spots)
+
+    def _delay(self, origin: Point, target: Point, speed: float) -> float:
+        """The seconds that speed limits add to a drive."""
+        slowed, ends = at_speed(self.distance, speed), (np.array([origin]), np.array([target]))
+        if slowed is self.distance or math.isinf(metres := self.distance.pairs(*ends)[0]):
+            return 0.0
+        return float(slowed.pairs(*ends)[0] - metres) / speed
 
     def _station_at(self, place: Point) -> Station | None:
         """The station that the place stands for, if it takes a limited number of robots."""
@@ -71,6 +91,10 @@ class Layout:
             near = Station("", place)
         capacity = near.capacity or self._default_capacity
         return Station(near.name, near.position, capacity) if capacity else None
+
+
+def _or_zero(metres: Floats) -> list[float]:
+    return list(np.where(np.isfinite(metres), metres, 0.0).tolist())
 
 
 def _miss(start: Point, end: Point, place: Point) -> float:

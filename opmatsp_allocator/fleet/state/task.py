@@ -35,6 +35,8 @@ class Haul(NamedTuple):
     """Metres from the pod to the station or the destination."""
     station: Station | None = None
     """Only a station that takes a limited number of robots."""
+    way_back: float = 0.0
+    """Metres from the station to the pod's place, which one-way lanes make differ."""
 
 
 @dataclass(slots=True)
@@ -85,7 +87,7 @@ class TrackedTask:
 
     @property
     def carry(self) -> float:
-        return self.haul.one_way * (1 if self.is_move else 2)
+        return self.haul.one_way + self.haul.way_back
 
     @property
     def waypoints(self) -> tuple[Point, ...]:
