@@ -236,9 +236,9 @@ def true_score(problem: Problem, routes: Routes) -> Score:
     return score(problem._costs, routes, problem._drives if on_lanes else None)
 
 
-def true_bound(problem: Problem, bound: float) -> float:
-    """A lower bound on the true objective, from one on the objective of the costs."""
-    return bound * problem._fit.least_ratio
+def fit_of(problem: Problem) -> speed_limits.Fit:
+    """How well the costs stand for the robots' true times."""
+    return problem._fit
 
 
 def _price_dead_ends(costs: Costs) -> None:

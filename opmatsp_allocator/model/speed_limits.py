@@ -41,6 +41,7 @@ class Fit(NamedTuple):
     distance: Distance
     pace: Floats
     least_ratio: float = 1.0
+    exact: bool = True
 
 
 def fit(lanes: Any, speeds: Floats, trips: Trips) -> Fit:
@@ -65,7 +66,7 @@ def fit(lanes: Any, speeds: Floats, trips: Trips) -> Fit:
         pace[speeds == speed] = fitted
         ratios = lanes.seconds(speed)[lengths > 0] / (fitted * lengths[lengths > 0])
         least_ratio = float(ratios.min(initial=least_ratio))
-    return Fit(lanes.at_speed(median), pace, least_ratio)
+    return Fit(lanes.at_speed(median), pace, least_ratio, exact=False)
 
 
 def drives(

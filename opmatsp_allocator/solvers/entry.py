@@ -6,13 +6,15 @@ from dataclasses import replace
 
 from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.model import Costs, Plan, Problem, Routes, costs_of
-from opmatsp_allocator.solvers import request
+from opmatsp_allocator.model.problem import fit_of
+from opmatsp_allocator.solvers import mixed_speeds, request
 from opmatsp_allocator.solvers.contract import Outcome, Run
 from opmatsp_allocator.solvers.loading import module_of, start_clock
 from opmatsp_allocator.solvers.options import GaOptions, IlpOptions
 from opmatsp_allocator.solvers.plans import plan_of
 
 _SHARE_FOR_SOLVING = 0.98
+_SHARE_ON_FITTED_PACES = 0.8
 
 
 def solve(
@@ -67,7 +69,7 @@ def solve(
     if warm_start is not None and solver != "nearest":
         start = _whole_plan(costs, run, request.kept_routes(problem, costs, warm_start))
         run = replace(run, start=start)
-    return plan_of(problem, _outcome(costs, run, solver), aim, solver, began)
+    return plan_of(problem, _true_outcome(problem, run, solver), aim, solver, began)
 
 
 def pareto_front(
@@ -89,7 +91,7 @@ def pareto_front(
     seconds = request.seconds_of(time_limit, iterations)
     began = start_clock(problem, "auto", seconds)
     run = replace(run, deadline=began + _SHARE_FOR_SOLVING * seconds)
-    plan = plan_of(problem, _outcome(costs_of(problem), run, "pareto"), aim, "auto", began)
+    plan = plan_of(problem, _true_outcome(problem, run, "pareto"), aim, "auto", began)
     return plan.front or (plan,)
 
 
@@ -98,6 +100,18 @@ def _whole_plan(costs: Costs, run: Run, routes: Routes) -> Routes:
     if run.require_all_robots:
         routes = module_of("nearest").employ_all_robots(costs, routes)
     return routes
+
+
+def _true_outcome(problem: Problem, run: Run, solver: str) -> Outcome:
+    """The solver's outcome, made good for speed limits that slow only some of the robots."""
+    costs, fit = costs_of(problem), fit_of(problem)
+    if fit.exact:
+        return _outcome(costs, run, solver)
+    improves = solver in ("auto", "exact", "search") and run.iterations != 0
+    first = run.within(_SHARE_ON_FITTED_PACES * run.seconds_left()) if improves else run
+    outcome = _outcome(costs, first, solver)
+    outcome = replace(outcome, lower_bound=outcome.lower_bound * fit.least_ratio)
+    return mixed_speeds.improved(problem, outcome, run, solver != "search") if improves else outcome
 
 
 def _outcome(costs: Costs, run: Run, solver: str) -> Outcome:

@@ -3,14 +3,14 @@
 import time
 
 from opmatsp_allocator.model import Plan, Problem, Weights
-from opmatsp_allocator.model.problem import true_bound, true_score
+from opmatsp_allocator.model.problem import true_score
 from opmatsp_allocator.solvers.contract import Outcome, is_proof
 
 
 def plan_of(
     problem: Problem, outcome: Outcome, weights: Weights, solver: str, began: float
 ) -> Plan:
-    routes, bound = outcome.routes, true_bound(problem, outcome.lower_bound)
+    routes, bound = outcome.routes, outcome.lower_bound
     scored = true_score(problem, routes)
     value = scored.objective(weights)
     proved = is_proof(bound, value)
@@ -32,7 +32,7 @@ def plan_of(
         robot_costs=dict(zip(robot_ids, scored.robot_costs.tolist(), strict=True)),
         task_times=dict(zip(task_ids, times, strict=True)),
         front=tuple(
-            plan_of(problem, Outcome(other, outcome.lower_bound), weights, solver, began)
+            plan_of(problem, Outcome(other, bound), weights, solver, began)
             for other in outcome.front
         ),
         seconds=time.perf_counter() - began,
