@@ -103,8 +103,10 @@ class LaneGraph:
     """The distance model of a site's lanes. Several threads may use it at once.
 
     `stations` and `chargers` map names to the ids of the nodes from which each is served, and
-    `parking` lists node ids. A place counts as the nearest node within `snap_distance`. An origin
-    may also be between nodes, as a robot under way is; it then drives on to the lane's end.
+    `parking` lists node ids. `aliases` maps other names to a station's or a charger's own.
+
+    A place counts as the nearest node within `snap_distance`. An origin may also be between nodes,
+    as a robot under way is; it then drives on to the lane's end.
 
     Nodes and lanes are numbered in the order given, and the arrays are by those numbers.
     """
@@ -117,6 +119,7 @@ class LaneGraph:
         stations: Mapping[str, Sequence[str]] | None = None,
         chargers: Mapping[str, Sequence[str]] | None = None,
         parking: Iterable[str] = (),
+        aliases: Mapping[str, str] | None = None,
         snap_distance: float = 1.0,
         backdrop: Any = None,
     ) -> None:
@@ -124,6 +127,7 @@ class LaneGraph:
         self.stations = {name: tuple(ids) for name, ids in (stations or {}).items()}
         self.chargers = {name: tuple(ids) for name, ids in (chargers or {}).items()}
         self.parking = tuple(parking)
+        self.aliases = dict(aliases or {})
         self.snap_distance = snap_distance
         self.backdrop = backdrop
         """An occupancy map that pictures show under the lanes. It does not affect distances."""
@@ -173,15 +177,19 @@ class LaneGraph:
 
     @cached_property
     def locations(self) -> dict[str, Place]:
-        """The place of each name. A station's comes before a node's name, and that before an id."""
-        named = {node.id: self.place_of(node.id) for node in self.nodes}
+        """The place of each name. Stations come first, then node ids, aliases and node names."""
+        by_id = {
+            node.id: (x, y) for node, (x, y) in zip(self.nodes, self.places.tolist(), strict=True)
+        }
         alike: dict[str, list[str]] = {}
         for node in self.nodes:
             alike.setdefault(node.name, []).append(node.id)
         # A name that several nodes have would be a guess.
-        named |= {name: named[ids[0]] for name, ids in alike.items() if name and len(ids) == 1}
-        served = self.chargers | self.stations
-        return named | {name: self.place_of(*ids) for name, ids in served.items() if ids}
+        named = {name: by_id[ids[0]] for name, ids in alike.items() if name and len(ids) == 1}
+        nodes = self.chargers | self.stations
+        served = {name: self.place_of(*ids) for name, ids in nodes.items() if ids}
+        named |= {alias: served[name] for alias, name in self.aliases.items() if name in served}
+        return named | by_id | served
 
     def place_of(self, *ids: str) -> Place:
         """The place of the node with this id; of several, the first in the largest region."""
@@ -296,7 +304,7 @@ class LaneGraph:
         return np.array([ends[0], *self.lanes[lane].bends, ends[1]])
 
     def _options(self) -> dict[str, Any]:
-        names = ("stations", "chargers", "parking", "snap_distance", "backdrop")
+        names = ("stations", "chargers", "parking", "aliases", "snap_distance", "backdrop")
         return {name: getattr(self, name) for name in names}
 
     def _validate(self) -> None:
