@@ -15,7 +15,7 @@ from test.install_support import ROOT, install_like_colcon, readme_install_lines
 
 UBUNTU = """click==8.1.6 coverage==7.4.4 matplotlib==3.6.3 numpy==1.26.4
     packaging==24.0 pillow==10.2.0 pyparsing==3.1.1 python-dateutil==2.8.2 pyyaml==6.0.1
-    scipy==1.11.4 tqdm==4.66.2"""
+    openpyxl==3.1.2 scipy==1.11.4 tqdm==4.66.2"""
 SOLVE = f"opmatsp solve '{ROOT}/examples/small.json' --time-limit 0.5 --solver"
 
 

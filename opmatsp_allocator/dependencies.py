@@ -36,6 +36,7 @@ REQUIREMENTS = {
     "matplotlib": Requirement("matplotlib", "3.6"),
     "numba": Requirement("numba", "0.59", "0.69"),
     "numpy": Requirement("numpy", "1.24"),
+    "openpyxl": Requirement("openpyxl", "3.1"),
     "PIL": Requirement("pillow", "9.2"),
     "dateutil": Requirement("python-dateutil", "2.8"),
     "yaml": Requirement("pyyaml", "6"),

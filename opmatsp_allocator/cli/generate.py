@@ -22,7 +22,7 @@ _PAPER_FLOOR = (25, 16)
     epilog=options.examples(
         "opmatsp generate --robots 5 --tasks 25 --output problem.json",
         "opmatsp generate --robots 20 --tasks 200 --size 200 100 | opmatsp solve -",
-        "opmatsp generate --map floor.yaml --stations 4 --rate 0.2 --output shift.yaml",
+        "opmatsp generate --map floor.yaml --stations 4 --rate 600/h --output shift.yaml",
     )
 )
 @click.option("--robots", type=click.IntRange(1, 5000), default=3, show_default=True)
@@ -42,9 +42,8 @@ _PAPER_FLOOR = (25, 16)
 )
 @click.option(
     "--rate",
-    type=click.FloatRange(1e-6, 1e6),
-    metavar="PER_SECOND",
-    help="Give the tasks random release times, this many a second on average.",
+    type=options.Rate("s"),
+    help="Give the tasks random release times, at a rate such as 600/h.  [default unit: /s]",
 )
 @click.option("--seed", type=click.IntRange(0, 2**32 - 1), default=0, metavar="N")
 @click.option(
@@ -73,20 +72,21 @@ def generate(
         raise click.UsageError(f"--{next(iter(settings)).replace('_', '-')} needs --map.")
     if settings and size:
         raise click.UsageError("Give --size or --map, not both.")
-    if rate != rate:
-        raise click.BadParameter("it is not a number.", param_hint="--rate")
-    options.refuse_overwriting([settings.get("map"), settings.get("keepout")], [output])
 
     import numpy as np
 
     from opmatsp_allocator.files import load_map, writers
+    from opmatsp_allocator.files.parsing.text import files_read
     from opmatsp_allocator.model.recipe import uniform_problem
 
     problem = uniform_problem(robots, tasks, *(size or _PAPER_FLOOR), seed=seed)
     random = np.random.default_rng([seed, 1])
     if settings:
         rest = {name: value for name, value in settings.items() if name != "map"}
-        problem = _on_map(problem, load_map(settings["map"], **rest), random)
+        with files_read() as inputs:
+            grid = load_map(settings["map"], **rest)
+        options.refuse_overwriting([*inputs], [output])
+        problem = _on_map(problem, grid, random)
     for name in settings.keys() & {"map", "keepout"}:
         path = os.path.expanduser(settings[name])
         settings[name] = writers.relative_name(path, output) if output else os.path.abspath(path)

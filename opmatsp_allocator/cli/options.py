@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -10,6 +11,13 @@ import click
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
 PICTURE_SUFFIXES = (".png", ".svg")
+
+_SECONDS = {
+    **dict.fromkeys(("s", "sec", "second"), 1),
+    **dict.fromkeys(("min", "minute"), 60),
+    **dict.fromkeys(("h", "hr", "hour"), 3600),
+    **dict.fromkeys(("d", "day"), 86_400),
+}
 
 
 class _Number(click.ParamType):
@@ -23,6 +31,25 @@ class _Number(click.ParamType):
 
 
 NUMBER = _Number()
+
+
+class Rate(click.ParamType):
+    """Tasks in a time, such as 600/h. A bare number, and the result, are for each `unit`."""
+
+    name = "rate"
+
+    def __init__(self, unit: str) -> None:
+        self._unit = unit
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number, *units = re.split(r"(?:tasks?)?\s*(?:/|\bper\b)", str(value).lower(), maxsplit=1)
+        unit = units[0].strip() if units else self._unit
+        if unit not in _SECONDS:
+            self.fail(f"{value!r} must be like 0.2/s, 10/min, 600/h or 5000/day.", param, ctx)
+        rate = NUMBER.convert(number.strip(), param, ctx)
+        if not 1e-6 <= rate / _SECONDS[unit] <= 1e6:
+            self.fail(f"{value} must be above 0: from 1e-06 to 1e+06 a second.", param, ctx)
+        return rate if unit == self._unit else rate * _SECONDS[self._unit] / _SECONDS[unit]
 
 
 class OutputPath(click.ParamType):
@@ -78,7 +105,30 @@ def _whole(ctx: click.Context, param: click.Parameter, value: str | None) -> int
     return None if value is None else int(value)
 
 
+def _pairs(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> dict[str, str]:
+    pairs = {}
+    for value in values:
+        name, _, text = (part.strip() for part in value.partition("="))
+        if not (name and text) or name in pairs:
+            raise click.BadParameter(f"{value!r} must be like {param.metavar}, and given once.")
+        pairs[name] = text
+    return pairs
+
+
+def _pair_option(flag: str, name: str, metavar: str, help: str) -> Callable[[Any], Any]:
+    return click.option(flag, name, metavar=metavar, multiple=True, callback=_pairs, help=help)
+
+
 spelling_options = together(
+    click.option("--sheet", metavar="NAME", help="The workbook's sheet that holds the tasks."),
+    _pair_option(
+        "--column",
+        "columns",
+        "FIELD=COLUMN",
+        "Read a field from a column of another name: pod=Bin, id=Order+Line, robots.id=Vehicle.",
+    ),
+    _pair_option("--fill", "fill", "FIELD=VALUE", "Give every row this value, as in kind=pick."),
+    _pair_option("--kind", "kinds", "WORD=KIND", "An export's word for a kind: PUTAWAY=replenish."),
     click.option("--encoding", metavar="NAME", help="Of files that are not UTF-8, such as cp1251."),
     click.option(
         "--decimal",
@@ -90,6 +140,12 @@ spelling_options = together(
 map_options = together(
     click.option("--map", metavar="MAP.yaml", help="Drive along this Nav2 map's free cells."),
     click.option("--keepout", metavar="MASK.yaml", help="A Nav2 keep-out mask for the map."),
+    click.option(
+        "--unexplored",
+        type=click.Choice(("warn", "free", "unknown")),
+        help="With unknown, robots keep off the map's unexplored grey even if free_thresh makes it "
+        "free; free drops the note about it.  [default: warn]",
+    ),
     click.option(
         "--connectivity",
         type=click.Choice(("4", "8")),
@@ -111,6 +167,7 @@ map_options = together(
 )
 
 problem_options = together(
+    click.option("--fleet", metavar="FILE", help="A fleet file, for robots, stations and map."),
     click.option("--robots", metavar="FILE", help="The robots, if FILE has only tasks."),
     click.option("--locations", metavar="FILE", help="The places that are given by name."),
     map_options,

@@ -1,6 +1,7 @@
 """`opmatsp simulate`."""
 
 import json
+import logging
 from collections.abc import Iterator
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
@@ -13,8 +14,8 @@ from opmatsp_allocator.cli.progress import progress_bar
 from opmatsp_allocator.errors import InputError
 
 if TYPE_CHECKING:
-    from opmatsp_allocator.fleet.settings import Settings
-    from opmatsp_allocator.model import Problem
+    from opmatsp_allocator.fleet.settings import Settings, Station
+    from opmatsp_allocator.model import Problem, Robot
     from opmatsp_allocator.sim.run import Stream
 
 _UNITS = {
@@ -28,21 +29,25 @@ _UNITS = {
     "utilisation": "utilisation",
 }
 _NOTE = "Robots do not block each other in this simulation."
+# Nothing fails or parks here, and no battery runs down.
+_IDLE_SETTINGS = ("battery_", "park_after", "max_attempts", "keep_finished")
+
+log = logging.getLogger(__name__)
 
 
 @click.command(
     epilog=options.examples(
         "opmatsp simulate problem.yaml",
-        "opmatsp simulate tasks.csv --robots robots.csv --map map.yaml --rate 600",
+        "opmatsp simulate tasks.csv --robots robots.csv --map map.yaml --rate 600/h",
         "opmatsp simulate problem.json --load 1.5 --fleet-size 20 --fleet-size 30 --window 5",
     )
 )
 @click.argument("file")
 @click.option(
     "--rate",
-    type=options.NUMBER,
-    metavar="PER_HOUR",
-    help="Tasks arrive at random at this rate, instead of at their release times.",
+    type=options.Rate("h"),
+    help="Tasks arrive at random at a rate such as 600/h, instead of at their release times.  "
+    "[default unit: /h]",
 )
 @click.option(
     "--load",
@@ -111,28 +116,31 @@ def simulate(
     shape = options.chosen_format(as_json, as_csv)
     if rate is not None and load is not None:
         raise click.UsageError("Give --rate or --load, not both.")
-    if 0 in (rate, load):
-        raise click.UsageError("--rate and --load must be above 0.")
+    if load == 0:
+        raise click.UsageError("--load must be above 0.")
 
-    from opmatsp_allocator.files import load_stream
+    from opmatsp_allocator.files.problems import load_scenario
+    from opmatsp_allocator.fleet.settings import Settings
     from opmatsp_allocator.model import costs_of
-    from opmatsp_allocator.sim.streams import full_rate, random_arrivals
+    from opmatsp_allocator.sim.streams import full_rate, random_arrivals, with_permits
 
-    settings = _settings({"iterations": iterations, "seed": seed}, changes)
+    changed = _changed_settings(changes)
+    settings = replace(Settings(iterations=iterations, seed=seed), **changed)
+    _note_idle_settings(changed, settings, windows)
     trials = [replace(settings, window_time=each) for each in dict.fromkeys(windows)] or [settings]
-    problem, timed = load_stream(file, **values)
+    problem, timed, stations = load_scenario(file, changed.get("robot_speed"), **values)
     if problem.travel is not None or not timed:
         raise InputError(f"{file}: a simulation needs tasks, with places and not a travel matrix")
     costs_of(problem)  # Names the tasks that no robot can do.
-    stream: Stream = [(task.release_time, task.request) for task in timed]
+    robots, stream = with_permits(problem, timed)
     if load:
         rate = 3600 * load * full_rate(problem, settings.lift_time + settings.lower_time)
     if rate:
-        stream = random_arrivals([task.request for task in timed], rate / 3600, seed)
+        stream = random_arrivals([request for _, request in stream], rate / 3600, seed)
 
     rows: list[dict[str, Any]] = []
     try:
-        for row in _runs(problem, stream, tuple(dict.fromkeys(sizes)), trials):
+        for row in _runs(problem, robots, stations, stream, tuple(dict.fromkeys(sizes)), trials):
             rows.append(row)
     except KeyboardInterrupt:
         if not rows:
@@ -143,11 +151,11 @@ def simulate(
     click.echo(_report(rows, len(stream), rate, shape), nl=False)
 
 
-def _settings(values: dict[str, Any], changes: tuple[str, ...]) -> "Settings":
+def _changed_settings(changes: tuple[str, ...]) -> dict[str, Any]:
     from opmatsp_allocator.fleet.settings import Settings
     from opmatsp_allocator.sim.run import FIXED_SETTINGS
 
-    defaults = asdict(Settings())
+    defaults, values = asdict(Settings()), {}
     for change in changes:
         name, _, text = (part.strip() for part in change.partition("="))
         if name not in defaults:
@@ -158,18 +166,36 @@ def _settings(values: dict[str, Any], changes: tuple[str, ...]) -> "Settings":
             values[name] = click.types.convert_type(type(defaults[name]))(text)
         except click.BadParameter as error:
             raise click.UsageError(f"--set {name}: {error.message}") from None
-    return Settings(**values)
+    return values
+
+
+def _note_idle_settings(
+    changed: dict[str, Any], settings: "Settings", windows: tuple[float, ...]
+) -> None:
+    for name in changed:
+        solver = name.partition("_")[0]
+        if name.startswith(_IDLE_SETTINGS):
+            log.warning("ignored %s, which has no part in a simulation", name)
+        elif solver in ("ga", "ilp") and solver != settings.solver:
+            log.warning("ignored %s, which needs --set solver=%s", name, solver)
+        elif name == "window_time" and windows:
+            log.warning("ignored window_time, in favour of --window")
 
 
 def _runs(
-    problem: "Problem", stream: "Stream", sizes: tuple[int, ...], trials: list["Settings"]
+    problem: "Problem",
+    own: list["Robot"],
+    stations: tuple["Station", ...],
+    stream: "Stream",
+    sizes: tuple[int, ...],
+    trials: list["Settings"],
 ) -> Iterator[dict[str, Any]]:
     from opmatsp_allocator.fleet.dispatcher import Dispatcher
     from opmatsp_allocator.sim import run
     from opmatsp_allocator.sim.baseline import NearestDispatcher
     from opmatsp_allocator.sim.streams import fleet_of
 
-    fleets = [fleet_of(problem.robots, size) for size in sizes] or [list(problem.robots)]
+    fleets = [fleet_of(own, size) for size in sizes] or [own]
     contenders: list[tuple[str, type[Dispatcher], Settings]] = [
         ("nearest robot", NearestDispatcher, trials[0]),
         *(("opmatsp", Dispatcher, settings) for settings in trials),
@@ -182,6 +208,7 @@ def _runs(
                     stream,
                     problem.distance,
                     settings,
+                    stations=stations,
                     dispatcher_type=sort,
                     on_task_done=bar.update,
                 )

@@ -65,7 +65,7 @@ def solve(
 ) -> None:
     """Allocate the tasks in FILE to its robots, and print the plan.
 
-    FILE is a problem in JSON or YAML, or a CSV file of tasks; - is standard input. Ctrl-C
+    FILE is a problem in JSON or YAML, or tasks in CSV or .xlsx; - is standard input. Ctrl-C
     prints the best plan so far. `opmatsp --help` lists the exit codes.
     """
     shape, goal = options.chosen_format(as_json, as_csv), options.take_goal(values)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from opmatsp_allocator.errors import InputError
+from opmatsp_allocator.files.maps import UNEXPLORED
 from opmatsp_allocator.files.parsing.reader import FileReader
 from opmatsp_allocator.files.parsing.record import InputRecord, id_names
 from opmatsp_allocator.files.parsing.text import FilePath
@@ -68,6 +69,8 @@ class Fleet:
     stations: tuple[FixedLocation, ...] = ()
     chargers: tuple[FixedLocation, ...] = ()
     map: Path | None = None
+    unexplored: str | None = None
+    """What the map's unexplored grey is; see `load_map`."""
 
     @property
     def site(self) -> Site:
@@ -105,6 +108,7 @@ def load_fleet(path: FilePath) -> Fleet:
             _entries(top, "stations", _station),
             _entries(top, "chargers", _charger),
             top.path("map", None),
+            top.choice("unexplored", UNEXPLORED, None),
         )
         top.refuse_unknown()
         if len(fleet.robots) > MAX_ROBOTS:

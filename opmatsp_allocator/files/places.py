@@ -4,14 +4,17 @@ import difflib
 import re
 from collections.abc import Iterator, Mapping
 
-from opmatsp_allocator.files.parsing.normalization import folded
 from opmatsp_allocator.files.parsing.record import InputRecord, id_names, short_repr
+from opmatsp_allocator.files.parsing.text import log
+from opmatsp_allocator.fleet.settings import Station
 from opmatsp_allocator.model import Point
-from opmatsp_allocator.model.entities import checked_point
+from opmatsp_allocator.model.entities import checked_point, folded
 from opmatsp_allocator.travel import Distance, Manhattan, PlaceError
 
 # The empty name stands for bare columns called x and y.
-POSITION = ("position", "", "start", "location")
+POSITION = ("position", "", "start", "location", "pose", "parking")
+# A fleet file's poses may end in a yaw, which no distance depends on.
+_POSES = ("start", "pose", "parking")
 
 _NUMBER = r"([+-]?[\d.]+(?:[eE][+-]?\d+)?)"
 _PAIR = re.compile(rf"[(\[]?\s*{_NUMBER}\s*[,; ]\s*{_NUMBER}\s*[)\]]?")
@@ -23,7 +26,7 @@ def place_columns(*names: str) -> list[str]:
     return [column for name in names for column in (name, f"{name}_x", f"{name}_y") if column]
 
 
-LOCATION_COLUMNS = place_columns("position", "")
+LOCATION_COLUMNS = place_columns("position", "", "pose")
 
 
 def format_point(place: Point) -> str:
@@ -49,6 +52,7 @@ class Places:
         self._distance = distance or Manhattan()
         self._named: dict[str, Point | None] = {}
         self._spellings: dict[str, list[str]] = {}
+        self.stations: list[Station] = []
         self._suggestions = 0
         self._complete = True
         self._names_look_like_pairs = False
@@ -60,7 +64,23 @@ class Places:
         self._complete = complete
         unnamed = Places()
         for name, record in with_ids(records, "location"):
-            self._add(name, unnamed.read(record, ("position", ""), required=True))
+            self._add(name, unnamed.read(record, ("position", "", "pose"), required=True))
+
+    def add_stations(self, records: list[InputRecord], with_capacity: bool) -> None:
+        """A fleet file's stations, whose names count where no location has them."""
+        unnamed = Places()
+        for name, record in with_ids(records, "station"):
+            point = unnamed.read(record, ("pose", "position", ""), required=True)
+            if name not in self._named:
+                self._add(name, point)
+            elif (other := self._named[name]) and point and other != point:
+                log.warning(
+                    "%s: ignored the station %s, as the location of that name is at %s",
+                    *(record.source.name, short_repr(name), format_point(other)),
+                )
+            if with_capacity and point:
+                capacity = record.integer("capacity", 0, minimum=0, maximum=1000)
+                self.stations.append(Station(name, point, capacity))
 
     def read(self, record: InputRecord, names: tuple[str, ...], required: bool) -> Point | None:
         """The place under the first of the `names` that the record has; None after a fault."""
@@ -109,7 +129,7 @@ class Places:
         if isinstance(value, dict):
             return _coordinates(record.record(name), ("x", "y"))
         if isinstance(value, list):
-            x, y = record.numbers(name, (2,))
+            x, y, *_ = record.numbers(name, (2, 3) if name in _POSES else (2,))
             return x, y
         text = "" if value is None else record.as_text(name, value)
         matches = self._matches(text)
@@ -120,7 +140,7 @@ class Places:
                 f"{name} {short_repr(text)} could be {' or '.join(map(short_repr, matches))}"
             )
         elif (pair := _PAIR.fullmatch(text[:200])) and not self._names_look_like_pairs:
-            x, y = (record.as_number(name, number) for number in pair.groups())
+            x, y = (record.as_number(record.name(name), number) for number in pair.groups())
             return x, y
         elif text and self._complete:
             record.error(f"{name} {short_repr(text)} {self._why_unknown(text)}")

@@ -1,27 +1,28 @@
 """Problem files: robots, tasks, and the map or matrix that says how far it is between them."""
 
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any, TypedDict
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict
 
 import numpy as np
 
 from opmatsp_allocator.errors import InputError
-from opmatsp_allocator.files.maps import load_map
-from opmatsp_allocator.files.parsing.normalization import folded
+from opmatsp_allocator.files.maps import UNEXPLORED, load_map
+from opmatsp_allocator.files.parsing.columns import ColumnMap
 from opmatsp_allocator.files.parsing.reader import FileReader
 from opmatsp_allocator.files.parsing.record import InputRecord, short_repr
-from opmatsp_allocator.files.parsing.text import FilePath, name_of
+from opmatsp_allocator.files.parsing.text import FilePath, log, name_of
 from opmatsp_allocator.files.places import POSITION, Places, format_point, place_columns, with_ids
+from opmatsp_allocator.files.sites import fleet_files
 from opmatsp_allocator.files.tasks import (
-    STREAM_FIELDS,
     TASK_COLUMNS,
     Locations,
     TimedTask,
     read_places,
     read_stream,
-    read_task,
+    read_tasks,
     task_records,
 )
+from opmatsp_allocator.fleet.settings import Station
 from opmatsp_allocator.model import Problem, Robot, Task
 from opmatsp_allocator.model.entities import LARGEST_NUMBER, SLOWEST_SPEED
 from opmatsp_allocator.travel.distance import Floats
@@ -36,7 +37,7 @@ MAX_TASKS = 20_000
 
 _CAPABILITIES = ("capabilities", "capability")
 _ROBOT_COLUMNS = (*place_columns(*POSITION), *_CAPABILITIES, "speed", "ready_at")
-_MAP_SETTINGS = ("map", "keepout", "connectivity", "robot_radius", "snap_distance")
+_MAP_SETTINGS = ("map", "keepout", "connectivity", "robot_radius", "snap_distance", "unexplored")
 
 
 class Overrides(TypedDict, total=False):
@@ -53,13 +54,32 @@ class Overrides(TypedDict, total=False):
     """For files without a byte-order mark that are not UTF-8, such as "cp1251"."""
     decimal: str | None
     """A CSV file's decimal mark, "point" or "comma"."""
+    fleet: FilePath | None
+    """A fleet file, for the robots, the stations and the map."""
+    unexplored: str | None
+    """What a map's unexplored grey is where its thresholds make it free; see `load_map`."""
+    sheet: str | None
+    """The name or the number of the workbook's sheet that holds the tasks."""
+    columns: Mapping[str, str] | None
+    """By field, the column that holds it, as in {"id": "Order+Line", "robots.id": "Vehicle"}."""
+    fill: Mapping[str, Any] | None
+    """By field, a value for every row, as in {"kind": "pick"}."""
+    kinds: Mapping[str, str] | None
+    """The kind that each of an export's words stands for, as in {"PUTAWAY": "replenish"}."""
+
+
+class Scenario(NamedTuple):
+    """All that a simulation takes from the files."""
+
+    problem: Problem
+    stream: list[TimedTask]
+    stations: tuple[Station, ...]
 
 
 def load_problem(path: FilePath, **overrides: "Unpack[Overrides]") -> Problem:
-    """The problem in a JSON or YAML file, or in a CSV file of tasks and one of `robots`.
+    """The problem in a JSON or YAML file, or in a table of tasks and one of `robots`.
 
-    The keywords are `robots`, `locations`, `map`, `keepout`, `connectivity`, `robot_radius`,
-    `snap_distance`, `encoding` and `decimal`. Each replaces what the file says.
+    The keywords are those of `Overrides`, such as `robots`, `locations`, `map` and `fleet`.
     """
     return _load(path, overrides, as_stream=False)[0]
 
@@ -68,30 +88,49 @@ def load_stream(
     path: FilePath, **overrides: "Unpack[Overrides]"
 ) -> tuple[Problem, list[TimedTask]]:
     """As `load_problem`, and also the tasks as requests, by release time."""
-    return _load(path, overrides, as_stream=True)
+    return _load(path, overrides, as_stream=True)[:2]
 
 
-def _load(path: FilePath, given: Overrides, as_stream: bool) -> tuple[Problem, list[TimedTask]]:
+def load_scenario(
+    path: FilePath, robot_speed: float | None = None, **overrides: "Unpack[Overrides]"
+) -> Scenario:
+    """As `load_stream`. `robot_speed` is that of the robots that name none."""
+    return _load(path, overrides, as_stream=True, robot_speed=robot_speed)
+
+
+def _load(
+    path: FilePath, given: Overrides, as_stream: bool, robot_speed: float | None = None
+) -> Scenario:
     if unknown := given.keys() - Overrides.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
-    with FileReader(given.get("encoding"), given.get("decimal")) as reader:
+    columns = ColumnMap(given.get("columns"), given.get("fill"))
+    with FileReader(
+        given.get("encoding"), given.get("decimal"), given.get("sheet"), columns
+    ) as reader:
         opened = reader.open(path, "tasks", TASK_COLUMNS)
         top = None if isinstance(opened, list) else opened
+        sites = fleet_files(reader, top, given)
         has_matrix = top is not None and top.has("travel")
-        grid = None if has_matrix else _read_map(reader, path, top, given)
-        places = None if has_matrix else read_places(reader, top, given.get("locations"), grid)
-        robot_rows, task_rows = _robot_records(reader, path, top, given), task_records(opened)
+        grid = places = None
+        if not has_matrix:
+            grid = _read_map(reader, path, top, sites, given)
+            locations = given.get("locations")
+            places = read_places(reader, top, locations, sites, grid, with_capacity=as_stream)
+        elif idle := [key for key in ("locations", *_MAP_SETTINGS[1:]) if given.get(key)]:
+            log.warning("%s: ignored %s, as it has a travel matrix", name_of(path), ", ".join(idle))
+        robot_rows = _robot_records(reader, path, top, sites, given)
+        task_rows = task_records(opened)
         if len(robot_rows) > MAX_ROBOTS or (len(task_rows) > MAX_TASKS and not as_stream):
             raise InputError(
                 f"{name_of(path)}: {len(robot_rows):,} robots and {len(task_rows):,} tasks are "
                 f"beyond the limit of {MAX_ROBOTS:,} and {MAX_TASKS:,}"
             )
-        robots = [_read_robot(name, row, places) for name, row in with_ids(robot_rows, "robot")]
-        tasks = [read_task(name, row, places) for name, row in with_ids(task_rows, "task")]
-        robots, tasks = _spell_capabilities_alike(robots, tasks)
+        robots = [
+            _read_robot(name, row, places, robot_speed or 1.0)
+            for name, row in with_ids(robot_rows, "robot")
+        ]
+        tasks = read_tasks(task_rows, places, given.get("kinds"))
         stream = read_stream(task_rows, tasks) if as_stream else []
-        for row in task_rows:
-            row.skip(*STREAM_FIELDS)
         forbidden = _read_forbidden(reader, top, robots, tasks) if top else []
         travel = None
         if top and has_matrix and reader.all_parsed:
@@ -101,53 +140,44 @@ def _load(path: FilePath, given: Overrides, as_stream: bool) -> tuple[Problem, l
         if grid:
             _check_ways(grid, robot_rows, robots, task_rows, tasks)
     reader.warn_of_unused_fields()
+    if robot_speed and all(row.has("speed") for row in robot_rows):
+        log.warning("ignored robot_speed, as every robot has a speed of its own")
     problem = Problem(
         filter(None, robots), filter(None, tasks), distance=grid, travel=travel, forbidden=forbidden
     )
-    return problem, stream
+    return Scenario(problem, stream, tuple(places.stations if places else ()))
 
 
 def _robot_records(
-    reader: FileReader, path: FilePath, top: InputRecord | None, given: Overrides
+    reader: FileReader,
+    path: FilePath,
+    top: InputRecord | None,
+    sites: list[InputRecord],
+    given: Overrides,
 ) -> list[InputRecord]:
     listed = top is not None and top.has("robots")
     if robots := given.get("robots"):
         return reader.table(robots, "robots", _ROBOT_COLUMNS)
-    if top and listed:
-        return top.records("robots", _ROBOT_COLUMNS)
+    own = [top] if top and listed else []
+    # As an option, the fleet file replaces the problem's robots.
+    for document in (*sites[: bool(given.get("fleet"))], *own, *sites):
+        if document.has("robots"):
+            return document.records("robots", _ROBOT_COLUMNS)
     reader.all_parsed = False
     reader.error(f"{name_of(path)}: there is no list of robots; --robots names a file of them")
     return []
 
 
-def _read_robot(identifier: str, record: InputRecord, places: Places | None) -> Robot | None:
+def _read_robot(
+    identifier: str, record: InputRecord, places: Places | None, usual_speed: float
+) -> Robot | None:
     position = places.read(record, POSITION, required=True) if places else None
-    speed = record.number("speed", 1.0, minimum=SLOWEST_SPEED)
+    speed = record.number("speed", usual_speed, minimum=SLOWEST_SPEED)
     ready_at = record.number("ready_at", 0.0, minimum=0)
     capabilities = record.names(_CAPABILITIES)
     if not record.ok or (places and not position):
         return None
     return Robot(identifier, position, speed=speed, ready_at=ready_at, capabilities=capabilities)
-
-
-def _spell_capabilities_alike(
-    robots: list[Robot | None], tasks: list[Task | None]
-) -> tuple[list[Robot | None], list[Task | None]]:
-    first: dict[str, str] = {}
-
-    def format_point(name: str) -> str:
-        return first.setdefault(folded(name), name)
-
-    return [
-        robot
-        and replace(robot, capabilities=[format_point(name) for name in sorted(robot.capabilities)])
-        for robot in robots
-    ], [
-        replace(task, capability=format_point(task.capability))
-        if task and task.capability
-        else task
-        for task in tasks
-    ]
 
 
 def _read_forbidden(
@@ -196,7 +226,11 @@ def _read_matrix(top: InputRecord, tasks: int, robots: int) -> Floats | None:
 
 
 def _read_map(
-    reader: FileReader, path: FilePath, top: InputRecord | None, given: Overrides
+    reader: FileReader,
+    path: FilePath,
+    top: InputRecord | None,
+    sites: list[InputRecord],
+    given: Overrides,
 ) -> "OccupancyMap | None":
     settings: dict[str, Any] = {}
     if top:
@@ -206,12 +240,25 @@ def _read_map(
             "connectivity": int(top.choice("connectivity", ("4", "8"), None) or 0) or None,
             "robot_radius": top.number("robot_radius", None, minimum=0, maximum=1e9),
             "snap_distance": top.number("snap_distance", None, minimum=0, maximum=1e9),
+            "unexplored": top.choice("unexplored", UNEXPLORED, None) or None,
         }
     settings = {
         name: value
         for name, value in (*settings.items(), *given.items())
         if name in _MAP_SETTINGS and value is not None
     }
+    for site in sites:
+        if site.holds("map"):
+            its_own = site.path("map")
+            used = settings.setdefault("map", its_own)
+            if (
+                not given.get("map")
+                and used.resolve() != its_own.resolve()
+                and reader.peek(used) is not site
+            ):
+                log.warning("%s: ignored its map, in favour of %s", site.source.name, used)
+        if "map" in settings and (unexplored := site.choice("unexplored", UNEXPLORED, None)):
+            settings.setdefault("unexplored", unexplored)
     try:
         if settings and "map" not in settings:
             raise InputError(f"{name_of(path)}: there is no map for {' and '.join(settings)}")

@@ -1,13 +1,17 @@
 """Tasks in users' files, and when each is asked for."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple, get_args
 
+from opmatsp_allocator.errors import InputError
+from opmatsp_allocator.files.parsing.columns import ColumnMap
 from opmatsp_allocator.files.parsing.reader import FileReader
 from opmatsp_allocator.files.parsing.record import InputRecord
-from opmatsp_allocator.files.parsing.text import FilePath
+from opmatsp_allocator.files.parsing.text import FilePath, log, name_of
 from opmatsp_allocator.files.parsing.times import release_times
 from opmatsp_allocator.files.places import LOCATION_COLUMNS, Places, place_columns, with_ids
+from opmatsp_allocator.files.sites import fleet_files
 from opmatsp_allocator.fleet.messages import TaskRequest
 from opmatsp_allocator.fleet.settings import MAX_PRIORITY
 from opmatsp_allocator.model import Point, Task, TaskKind
@@ -49,22 +53,44 @@ def load_tasks(
     locations: Locations | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    fleet: FilePath | None = None,
+    sheet: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    fill: Mapping[str, Any] | None = None,
+    kinds: Mapping[str, str] | None = None,
 ) -> list[TimedTask]:
-    """The tasks of a CSV, JSON or YAML file, by release time. A problem file will do.
+    """The tasks of a table or a document, by release time, as a running fleet takes them.
 
-    `locations` is a file or a mapping from names to (x, y). A mapping adds to the file's own.
+    A problem file will do. `locations` is a file or a mapping from names to (x, y), and a mapping
+    adds to the file's own. The other keywords are those of `load_problem`.
     """
-    with FileReader(encoding, decimal) as reader:
+    with FileReader(encoding, decimal, sheet, ColumnMap(columns, fill)) as reader:
         opened = reader.open(path, "tasks", TASK_COLUMNS)
         top = None if isinstance(opened, list) else opened
-        places = read_places(reader, top, locations)
+        sites = fleet_files(reader, top, {"fleet": fleet, "locations": locations})
+        places = read_places(reader, top, locations, sites, with_capacity=True)
         records = task_records(opened)
-        if top:
-            top.skip(*top.unread())
-        tasks = [read_task(name, record, places) for name, record in with_ids(records, "task")]
-        stream = read_stream(records, tasks)
+        # The allocator has its own robots and map.
+        for document in filter(None, (top, *sites)):
+            document.skip(*(name for name in document.unread() if name.lower() != "forbidden"))
+        stream = read_stream(records, read_tasks(records, places, kinds))
     reader.warn_of_unused_fields()
-    return stream
+    return _without_handling_of_moves(stream, path)
+
+
+def _without_handling_of_moves(stream: list[TimedTask], path: FilePath) -> list[TimedTask]:
+    """The allocator takes a service time only for a visit to a station."""
+    moves = [task for task in stream if task.request.kind == "move" and task.request.service_time]
+    if moves:
+        log.warning(
+            "%s: ignored the handling time of %d move tasks, for which a fleet has the "
+            "parameters lift_time and lower_time",
+            *(name_of(path), len(moves)),
+        )
+    return [
+        TimedTask(time, replace(request, service_time=0.0) if request.kind == "move" else request)
+        for time, request in stream
+    ]
 
 
 def task_records(opened: InputRecord | list[InputRecord]) -> list[InputRecord]:
@@ -79,19 +105,44 @@ def read_places(
     reader: FileReader,
     top: InputRecord | None,
     locations: Locations | None,
+    sites: Sequence[InputRecord],
     distance: Distance | None = None,
+    *,
+    with_capacity: bool,
 ) -> Places:
+    """The locations, and the stations of the problem file and of the fleet files in `sites`."""
     places = Places(locations if isinstance(locations, Mapping) else None, distance)
+    path = None if isinstance(locations, Mapping) else locations
+    if path is None and top and top.is_text("locations"):
+        path = top.path("locations", None)
     records = []
-    if locations is not None and not isinstance(locations, Mapping):
-        records = reader.table(locations, "locations", LOCATION_COLUMNS)
-    elif top:
-        records = top.records("locations", LOCATION_COLUMNS)
+    if path is None:
+        records = top.records("locations", LOCATION_COLUMNS) if top else []
+    elif (named := reader.peek(path)) is None or named not in sites or not named.holds("stations"):
+        records = reader.table(path, "locations", LOCATION_COLUMNS)
+    else:
+        records = named.records("locations", LOCATION_COLUMNS)
     places.add_locations(records, reader.all_parsed)
+    for document in filter(None, (top, *sites)):
+        places.add_stations(document.records("stations", LOCATION_COLUMNS), with_capacity)
     return places
 
 
-def read_task(identifier: str, record: InputRecord, places: Places | None) -> Task | None:
+def read_tasks(
+    records: list[InputRecord], places: Places | None, kinds: Mapping[str, str] | None
+) -> list[Task | None]:
+    """`kinds` has the kind that each of an export's own words stands for."""
+    words = {word: kind.lower() for word, kind in (kinds or {}).items()}
+    for word, kind in words.items():
+        if kind not in get_args(TaskKind):
+            raise InputError(f"{word!r} must stand for pick, replenish or move, not {kind!r}")
+    words |= {kind: kind for kind in get_args(TaskKind) if kind not in words}
+    return [_read_task(name, record, places, words) for name, record in with_ids(records, "task")]
+
+
+def _read_task(
+    identifier: str, record: InputRecord, places: Places | None, kinds: Mapping[str, str]
+) -> Task | None:
     """A task with places, or with a cost if there is a travel matrix. None after a fault."""
     fields: dict[str, Any] = {
         "handling_time": record.number(HANDLING_TIME, 0.0, minimum=0),
@@ -99,10 +150,10 @@ def read_task(identifier: str, record: InputRecord, places: Places | None) -> Ta
     }
     if places is None:
         fields["cost"] = record.number("cost", minimum=0)
-    elif record.has("cost") and not any(map(record.has, (*KIND, *place_columns("pod")))):
+    elif record.holds("cost") and not record.holds(*KIND, *place_columns("pod")):
         record.error("it has a cost and no places, which needs a travel matrix")
     else:
-        fields["kind"] = kind = record.choice(KIND, get_args(TaskKind))
+        fields["kind"] = kind = kinds.get(record.choice(KIND, kinds), "")
         _, target = needed_places(kind)
         for name, names in _PLACES.items():
             needed = name == "pod" or (name == target and bool(kind))

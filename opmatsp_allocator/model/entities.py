@@ -1,7 +1,9 @@
 """Robots and tasks, checked when they are made."""
 
+import unicodedata
 from collections.abc import Collection
 from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
 from numbers import Real
 from typing import Any, Literal, get_args
 
@@ -14,6 +16,22 @@ PLACE_NAMES = ("pod", "station", "destination")
 # Sums of costs up to this size still tell whole numbers apart well enough to compare plans.
 LARGEST_NUMBER = 1e15
 SLOWEST_SPEED = 1e-6
+
+
+def folded(name: str) -> str:
+    """What a name shares with itself in another letter case, spacing or Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+class Capabilities(frozenset[str]):
+    """A robot's, as they were spelt. `in` is the one rule by which a task's is matched."""
+
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(name) or (isinstance(name, str) and folded(name) in self._keys)
+
+    @cached_property
+    def _keys(self) -> frozenset[str]:
+        return frozenset(map(folded, self))
 
 
 def checked_number(value: Any, what: str, least: float = 0.0) -> float:
@@ -90,7 +108,7 @@ class Robot:
             or not all(isinstance(name, str) for name in names)
         ):
             raise InputError(f"{label}: capabilities must be a list of names, not {names!r}")
-        fields["capabilities"] = frozenset(names)
+        fields["capabilities"] = Capabilities(names)
 
 
 @dataclass(frozen=True)
@@ -100,7 +118,7 @@ class Task:
     A pick or replenish task carries the pod to `station` and back; a move task leaves it at
     `destination`. With a travel matrix a task has only a `cost`: its own loaded distance.
     `handling_time` is spent lifting, lowering and serving, whatever the robot's speed. Only a
-    robot that has `capability` may take the task.
+    robot that has `capability`, in any letter case and spacing, may take the task.
     """
 
     id: str

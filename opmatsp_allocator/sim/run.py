@@ -12,10 +12,10 @@ import numpy as np
 from opmatsp_allocator.errors import InfeasibleError, InputError, SolverError
 from opmatsp_allocator.fleet.agent import Action, Step
 from opmatsp_allocator.fleet.dispatcher import Dispatcher
-from opmatsp_allocator.fleet.messages import TaskRequest, TaskState
+from opmatsp_allocator.fleet.messages import TaskRequest, TaskSequence, TaskState
 from opmatsp_allocator.fleet.planning import planner
 from opmatsp_allocator.fleet.planning.jobs import Job, Result
-from opmatsp_allocator.fleet.settings import MAX_BATCH, RobotProfile, Settings, Site
+from opmatsp_allocator.fleet.settings import MAX_BATCH, RobotProfile, Settings, Site, Station
 from opmatsp_allocator.fleet.state.stored import Stored
 from opmatsp_allocator.model import Robot
 from opmatsp_allocator.sim.robot import SimulatedRobot
@@ -58,6 +58,7 @@ def simulate(
     distance: Distance,
     settings: Settings,
     *,
+    stations: Sequence[Station] = (),
     dispatcher_type: Callable[[Settings, Site, Distance, Stored], Dispatcher] = Dispatcher,
     on_task_done: Callable[[], object] = lambda: None,
 ) -> Figures:
@@ -67,7 +68,13 @@ def simulate(
     if not stream:
         raise InputError("there are no tasks to simulate")
     settings = replace(settings, **FIXED_SETTINGS)
-    dispatcher = dispatcher_type(settings, Site(), distance, Stored(journal_id=1))
+    # A heartbeat has room for only so many capabilities, and the site for any number.
+    profiles = tuple(
+        RobotProfile(robot.id, capabilities=tuple(sorted(robot.capabilities)))
+        for robot in sorted(robots, key=lambda robot: (robot.ready_at, robot.id))
+    )
+    site = Site(robots=profiles, stations=tuple(stations))
+    dispatcher = dispatcher_type(settings, site, distance, Stored(journal_id=1))
     return _Run(robots, stream, distance, settings, dispatcher, on_task_done).play()
 
 
@@ -89,7 +96,7 @@ class _Run:
             if robot.position is None:
                 raise InputError("a simulation needs places, not a travel matrix")
             self._robots[robot.id] = SimulatedRobot(
-                RobotProfile(robot.id, robot.speed, capabilities=tuple(sorted(robot.capabilities))),
+                RobotProfile(robot.id, robot.speed),
                 robot.position,
                 distance,
                 on_step=self._count,
@@ -97,6 +104,7 @@ class _Run:
                 repeat_period=_HEARTBEAT_PERIOD,
             )
         self._due = {robot.id: robot.ready_at + self._now for robot in robots}
+        self._ready_at = dict(self._due)
         self._alarms = sorted((time, name) for name, time in self._due.items())
         self._result: Result | None = None
         self._result_at = math.inf
@@ -104,6 +112,12 @@ class _Run:
         self._waits: list[float] = []
         self._unfinished = len(stream)
         self._handling = 0.0
+        # A dispatcher takes no service time for a move. The robot spends it in lowering the pod.
+        self._slow_moves = {
+            request.id: request.service_time
+            for _, request in stream
+            if request.kind == "move" and request.service_time
+        }
 
     def play(self) -> Figures:
         while True:
@@ -121,7 +135,11 @@ class _Run:
         while self._coming and self._coming[0][0] <= self._now and len(due) < MAX_BATCH:
             due.append(self._coming.popleft())
             self._active_at = self._now
-        replies = self._dispatcher.submit([request for _, request in due], self._now)
+        requests = [
+            replace(request, service_time=0.0) if request.id in self._slow_moves else request
+            for _, request in due
+        ]
+        replies = self._dispatcher.submit(requests, self._now)
         for (time, _), reply in zip(due, replies, strict=True):
             if reply.code:
                 raise InputError(f"task {reply.task_id!r}: {reply.reason}")
@@ -151,14 +169,24 @@ class _Run:
             for report in output.allocations:
                 if report.fallback_reason:
                     raise SolverError(report.fallback_reason)
-            for sequence in output.sequences:
+            sequences = [it for it in output.sequences if self._ready_at[it.robot_id] <= self._now]
+            for sequence in map(self._with_handling, sequences):
                 self._robots[sequence.robot_id].agent.on_sequence(sequence, self._now)
             for lease in output.leases:
                 self._robots[lease.robot_id].agent.on_lease(lease, self._now)
-            woken = {each.robot_id: None for each in output.sequences}
+            woken = {each.robot_id: None for each in sequences}
             woken |= {each.robot_id: None for each in output.leases}
             if not woken and not (self._alarms and self._alarms[0][0] <= self._now):
                 return
+
+    def _with_handling(self, sequence: TaskSequence) -> TaskSequence:
+        if not self._slow_moves:
+            return sequence
+        tasks = tuple(
+            replace(task, lower_time=task.lower_time + self._slow_moves.get(task.id, 0.0))
+            for task in sequence.tasks
+        )
+        return replace(sequence, tasks=tasks)
 
     def _plan(self, job: Job) -> Result:
         work = min(10**9, job.settings.iterations * job.task_count)

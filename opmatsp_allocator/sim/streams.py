@@ -17,6 +17,39 @@ def random_arrivals(
     return list(zip(gaps.cumsum().tolist(), requests, strict=True))
 
 
+def with_permits(
+    problem: Problem, stream: Sequence[tuple[float, TaskRequest]]
+) -> tuple[list[Robot], list[tuple[float, TaskRequest]]]:
+    """The robots and the stream, with the problem's forbidden pairs turned into capabilities.
+
+    A dispatcher knows no such pairs. So a task that has any needs a permit, which the robots that
+    may do it hold. A copy of a robot then has the same restrictions.
+    """
+    barred: dict[str, set[str]] = {}
+    for robot_id, task_id in problem.forbidden:
+        barred.setdefault(task_id, set()).add(robot_id)
+    permits: dict[tuple[str, frozenset[str]], str] = {}
+    requests = []
+    for time, request in stream:
+        if request.id in barred:
+            need = request.capability, frozenset(barred[request.id])
+            name = f"permit {len(permits) + 1}, as for task {request.id[:80]} (see forbidden)"
+            request = replace(request, capability=permits.setdefault(need, name))
+        requests.append((time, request))
+
+    def permits_of(robot: Robot) -> list[str]:
+        return [
+            name
+            for (capability, others), name in permits.items()
+            if robot.id not in others and (not capability or capability in robot.capabilities)
+        ]
+
+    robots = [
+        replace(it, capabilities=[*it.capabilities, *permits_of(it)]) for it in problem.robots
+    ]
+    return robots, requests
+
+
 def full_rate(problem: Problem, lift_and_lower: float = 0.0) -> float:
     """The tasks a second that the robots could do if they never drove empty."""
     costs = costs_of(problem)

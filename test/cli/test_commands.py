@@ -1,31 +1,14 @@
 import json
-import shutil
 from pathlib import Path
 
 import pytest
 import yaml
-from click.testing import CliRunner
 from PIL import Image
 
 from opmatsp_allocator import SolverError, solve, solvers
-from opmatsp_allocator.cli.main import COMMANDS, opmatsp
+from opmatsp_allocator.cli.main import COMMANDS
 from opmatsp_allocator.files import load_problem, load_stream
 from opmatsp_allocator.model.recipe import uniform_problem
-
-EXAMPLES = Path(__file__).parents[2] / "examples"
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch):
-    """Runs a command line in a copy of the examples, and checks its exit code."""
-    monkeypatch.chdir(shutil.copytree(EXAMPLES, tmp_path / "examples"))
-
-    def run(line, code=0, input=None):
-        result = CliRunner().invoke(opmatsp, line, input, catch_exceptions=False)
-        assert result.exit_code == code, result.output
-        return result.output
-
-    return run
 
 
 def test_json_is_the_librarys_plan(run):

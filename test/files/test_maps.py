@@ -143,3 +143,70 @@ def test_places_off_the_map_or_walled_in_are_refused_by_id(saved, tmp_path):
         "task 'cut off': destination (11.5, 3.5) is walled in: there is no way from the pod",
         "robot 'shut': position (11.5, 0.5) is walled in: it can reach no task",
     ]
+
+
+@pytest.fixture
+def across_a_rack(saved, tmp_path):
+    """The length of a way past a rack whose inside was never scanned."""
+    greys = np.full((4, 3), 254, np.uint8)
+    greys[1:, 1] = 205
+    saved(Image.fromarray(greys), free_thresh=0.25)
+
+    def length(fields, **overrides):
+        task = {"id": "t", "kind": "move", "pod": [0.5, 0.5], "destination": [2.5, 0.5]}
+        problem = {"robots": {"r": [0.5, 0.5]}, "tasks": [task], **fields}
+        (tmp_path / "p.json").write_text(json.dumps(problem))
+        return solve(load_problem(tmp_path / "p.json", **overrides), "nearest").makespan
+
+    return length
+
+
+def test_unexplored_space_is_free_as_in_nav2_with_a_note(across_a_rack, caplog):
+    assert across_a_rack({"map": "floor.yaml"}, unexplored="free") == 2
+    assert not caplog.records
+    assert across_a_rack({"map": "floor.yaml"}) == 2
+    [note] = caplog.messages
+    assert "free_thresh 0.25 makes unexplored space free (25% of the map)" in note
+
+
+def test_unexplored_space_can_be_closed_by_a_keyword_or_a_field(across_a_rack, tmp_path, caplog):
+    (tmp_path / "fleet.yaml").write_text("map: floor.yaml\nunexplored: unknown")
+    assert across_a_rack({"map": "floor.yaml"}, unexplored="unknown") == 8
+    assert across_a_rack({"map": "floor.yaml", "unexplored": "unknown"}) == 8
+    assert across_a_rack({"fleet": "fleet.yaml"}) == across_a_rack({"map": "fleet.yaml"}) == 8
+    assert load_map(tmp_path / "fleet.yaml").free.sum() == 9
+    assert not caplog.records
+
+
+def test_a_station_at_a_wall_stays_inside_once_the_outside_is_unknown(saved, caplog):
+    greys = np.pad(np.pad(np.full((2, 2), 254, np.uint8), 1), 9, constant_values=205)
+    path, at_the_wall = saved(Image.fromarray(greys), free_thresh=0.25), (9.6, 10.5)
+    assert load_map(path, snap_distance=2).snap(at_the_wall) == (8.5, 10.5)
+    assert "free_thresh" in caplog.text
+    assert load_map(path, snap_distance=2, unexplored="unknown").snap(at_the_wall) == (10.5, 10.5)
+
+
+def test_a_map_without_unexplored_grey_gets_no_note(saved, caplog):
+    load_map(saved(drawn("..#"), free_thresh=0.25))
+    load_map(saved(Image.fromarray(GREYS)))
+    assert not caplog.records
+
+
+def test_thresholds_in_per_cent_are_refused(saved):
+    with pytest.raises(InputError, match=r"free_thresh runs from 0 to 1.*\n.*occupied_thresh"):
+        load_map(saved(drawn(".#."), free_thresh=25, occupied_thresh=65))
+
+
+@pytest.mark.parametrize(
+    ("row", "origin", "note"),
+    [
+        (".#.", [0, 0, 0], ""),
+        (".#.", [-20, -20, 0], "misses the map"),
+        (".#.", [2, 0, 0], "misses the map"),
+        ("...", [0, 0, 0], "none of its cells is occupied"),
+    ],
+)
+def test_a_mask_that_closes_nothing_is_noted(saved, caplog, row, origin, note):
+    grid = load_map(saved(drawn("...")), keepout=saved(drawn(row), "mask.png", origin=origin))
+    assert grid.free.all() == bool(caplog.records) == bool(note)
+    assert note in caplog.text

@@ -130,9 +130,9 @@ def test_a_number_that_reads_both_ways_is_settled_or_refused(
         (CLEAN.replace("4.5", "1_0"), "pod_x must be a number"),
         (CLEAN.replace("4.5", ""), "row 2: task '007': pod_x is missing"),
         (CLEAN.replace("pod_y", "Pod X"), "Pod X is given more than once"),
-        (CLEAN.replace("pod_x", "pod_x (mm)"), r"^\S+ pod_x \(mm\) must be in metres.*$"),
-        (f"{HEADER}\n,,cm\n{FIRST}", r"pod_x \(cm\) must be in metres"),
-        (CLEAN.replace("kind", "sort"), r"^\S+ there is no column for kind$"),
+        (CLEAN.replace("pod_x", "pod_x (s)"), r"^\S+ pod_x \(s\) has a unit that does not fit.*$"),
+        (f"{HEADER},service_time\n,,,,,,,m\n{FIRST},3", r"service_time \(m\) has a unit"),
+        (CLEAN.replace("kind", "sort"), r"^\S+ there is no column for kind; --column .*$"),
         (f"{FIRST}\n{SECOND}", "no header row with a column called id"),
     ],
     ids=range(14),
@@ -142,10 +142,24 @@ def test_no_row_is_dropped_or_guessed_at(load, content, cause):
         load(content)
 
 
-def test_rows_are_limited_and_so_are_the_faults_shown(load, monkeypatch):
-    rows = "".join(f"t{number},pick,x,1,Süd\n" for number in range(1050))
-    with pytest.raises(InputError, match=r"row 1001: .*\nand 50 more$"):
-        load(f"{HEADER}\n{rows}")
+def test_a_headers_unit_counts(load):
+    header = "id,kind,pod_x (mm),pod_y [ft],station (cm),service_time"
+    [(_, request)] = load(f"{header} (min)\nt,pick,4100,10,30 50,1.5")
+    assert (request.pod, request.station, request.service_time) == ((4.1, 3.048), (0.3, 0.5), 90)
+    content = "id,kind,pod,station,pick_min\nt,pick,1 2,3 4,2"
+    assert load(content, columns={"service_time": "pick_min"})[0].request.service_time == 120
+
+
+def test_the_same_fault_in_many_rows_is_told_once_and_rows_are_limited(load, monkeypatch):
+    rows = "".join(f"t{number},pick,x{number},1,Süd\n" for number in range(1050))
+    with pytest.raises(InputError) as caught:
+        load(f"{HEADER}\n{rows}last,fetch,1,1,Süd")
+    many, other = (line.partition(", ")[2] for line in str(caught.value).splitlines())
+    assert many == (
+        "row 2: task 't0': pod_x must be a number, not 'x0'. 1,050 have this fault: "
+        "row 2, row 3 ('x1'), row 4 ('x2'), row 5 ('x3'), row 6 ('x4'), ..."
+    )
+    assert other.startswith("row 1052: task 'last': kind must be")
     monkeypatch.setattr(csv_table, "MAX_ENTRIES", 100)
     with pytest.raises(InputError, match="limit of 100 rows"):
         load(f"{HEADER}\n{rows}")
@@ -188,7 +202,7 @@ def test_unclear_release_times_are_refused(load, times, cause):
         load(timed(*times))
 
 
-def test_a_fleets_fields_are_read_for_a_stream_and_left_alone_in_a_batch(tmp_path, caplog):
+def test_a_fleets_fields_are_read_for_a_stream_and_noted_in_a_batch(tmp_path, caplog):
     path, robots = tmp_path / "tasks.yaml", tmp_path / "robots.csv"
     robots.write_text("robot,x,y,capabilities\nr,0,0,Cold|heavy")
     task = "- {id: t, kind: pick, pod: [1, 2], station: [3, 4], pod_id: 0042, capability: COLD,"
@@ -198,7 +212,7 @@ def test_a_fleets_fields_are_read_for_a_stream_and_left_alone_in_a_batch(tmp_pat
     assert request.capability in problem.robots[0].capabilities
     path.write_text(task + " priority: high}")
     assert len(load_problem(path, robots=robots).tasks) == 1
-    assert not caplog.records
+    assert caplog.messages == [f"{path}: ignored 'pod_id', 'priority'"]
     with pytest.raises(InputError, match="priority must be a number"):
         load_tasks(path)
 

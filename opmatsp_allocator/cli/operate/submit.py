@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 
 # The allocator answers no robot while it stores a batch, so a large file goes in parts.
 BATCH = 500
-_MAX_ERRORS_SHOWN = 20
 
 
 @click.command(
@@ -37,18 +36,17 @@ _MAX_ERRORS_SHOWN = 20
 @connection_options
 def submit(
     file: str,
-    fleet: str | None,
     timed: bool,
     as_json: bool,
     namespace: str,
     timeout: float,
     **reading: Any,
 ) -> None:
-    """Send the tasks of a CSV, JSON or YAML file to the allocator.
+    """Send the tasks of a CSV, .xlsx, JSON or YAML file to the allocator.
 
     Nothing is sent from a file with a fault. Sending a file again is harmless.
     """
-    stream = _read(file, fleet, reading)
+    stream = _read(file, reading)
     if not timed and any(task.release_time for task in stream):
         click.echo("note: all tasks are sent now; --timed keeps to their release times", err=True)
     replies: list[Reply] = []
@@ -66,15 +64,10 @@ def submit(
         raise refusal(refused, _listed([(reply.task_id, reply.reason) for reply in refused]))
 
 
-def _read(file: str, fleet: str | None, reading: dict[str, Any]) -> list["TimedTask"]:
+def _read(file: str, reading: dict[str, Any]) -> list["TimedTask"]:
     from opmatsp_allocator.files import load_tasks
-    from opmatsp_allocator.files.fleet_file import load_fleet
     from opmatsp_allocator.fleet.protocol.intake import checked_request
 
-    if fleet:
-        if reading["locations"]:
-            raise click.UsageError("Give --locations or --fleet, not both.")
-        reading["locations"] = load_fleet(fleet).locations
     stream, faults = load_tasks(file, **reading), []
     for task in stream:
         try:
@@ -82,7 +75,7 @@ def _read(file: str, fleet: str | None, reading: dict[str, Any]) -> list["TimedT
         except InputError as error:
             faults.append((task.request.id, str(error)))
     if faults:
-        raise InputError(_listed(faults, f"{file}: "))
+        raise InputError(_listed(faults, file))
     return stream
 
 
@@ -121,14 +114,12 @@ def _show(replies: list["Reply"], total: int, as_json: bool) -> None:
     click.echo(f"{accepted} of {total} tasks accepted{rest}")
 
 
-def _listed(faults: list[tuple[str, str]], where: str = "") -> str:
+def _listed(causes: list[tuple[str, str]], file: str = "") -> str:
+    from opmatsp_allocator.files.parsing.faults import Faults
     from opmatsp_allocator.files.parsing.record import short_repr
     from opmatsp_allocator.files.tables import printable
 
-    lines = [
-        printable(f"{where}task {short_repr(name)}: {reason}")
-        for name, reason in faults[:_MAX_ERRORS_SHOWN]
-    ]
-    if more := len(faults) - len(lines):
-        lines.append(f"and {more} more")
-    return "\n".join(lines)
+    faults = Faults()
+    for name, reason in causes:
+        faults.add(printable(reason), file, subject=f"task {short_repr(name)}")
+    return str(faults)

@@ -29,13 +29,13 @@ def key_of(name: str) -> str:
 @lru_cache(maxsize=4096)
 def unit_of(name: str) -> str:
     """The unit in brackets after a field's name, or nothing."""
-    unit = _UNIT.search(name[:200])
+    unit = _UNIT.search(unicodedata.normalize("NFKC", name[:200]))
     return unit[1].strip().casefold() if unit else ""
 
 
-def folded(name: str) -> str:
-    """What a name shares with itself in another letter case, spacing or Unicode form."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+def unambiguous(number: str) -> str:
+    """A number with a decimal point, spelt so that the point cannot be taken for a group's."""
+    return f"{number}0" if _EITHER_WAY.fullmatch(number) else number
 
 
 class NumberFormat:

@@ -9,10 +9,12 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from opmatsp_allocator.errors import InputError
+from opmatsp_allocator.files.parsing.columns import ColumnMap
 from opmatsp_allocator.files.parsing.csv_table import MAX_ENTRIES
 from opmatsp_allocator.files.parsing.json_yaml import REPEATED, Fields, fields_of
 from opmatsp_allocator.files.parsing.normalization import NumberFormat, key_of, unit_of
 from opmatsp_allocator.files.parsing.text import is_garbled, trimmed
+from opmatsp_allocator.files.parsing.units import scale_of
 from opmatsp_allocator.model.entities import LARGEST_NUMBER
 
 Key = str | tuple[str, ...]
@@ -26,7 +28,6 @@ _FLAGS = dict.fromkeys(("true", "yes", "on", "y", "1"), True) | dict.fromkeys(
     ("false", "no", "off", "n", "0"), False
 )
 _EMPTY_CELLS = ("null", "n/a", "-", "\\n")
-_UNITS = ("", "m", "s", "m/s", "sec", "seconds", "metres", "meters", "rad")
 
 
 class _Brief(reprlib.Repr):
@@ -47,9 +48,11 @@ class SourceFile:
     name: str
     folder: Path
     numbers: NumberFormat
-    report_error: Callable[[str], None]
+    report_error: Callable[[str, str, str, str], None]
+    """Takes the cause, the file's name, the place in it and the record's own name."""
     read_table: Callable[[Path, str, Collection[str]], list["InputRecord"]]
     """Reads another file that this one names."""
+    columns: ColumnMap
     is_csv: bool = False
     records: list["InputRecord"] = field(default_factory=list)
 
@@ -88,22 +91,37 @@ class InputRecord:
     def error(self, message: str) -> None:
         """Report an error, which is shown after the file, the place in it and the record's id."""
         self._mark_invalid()
-        place = ", ".join(filter(None, (self.source.name, self.where)))
         identifier = self._find(id_names(self._noun))[1] if self._noun else None
-        if type(identifier) in (str, int) and identifier != "":
-            place += f": {self._noun} {short_repr(str(identifier))}"
-        self.source.report_error(f"{place}: {message}")
+        has_id = type(identifier) in (str, int) and identifier != ""
+        subject = f"{self._noun} {short_repr(str(identifier))}" if has_id else ""
+        self.source.report_error(message, self.source.name, self.where, subject)
+
+    def column_error(self, message: str) -> None:
+        """Report an error that is the whole file's, so that it is shown just once."""
+        self._mark_invalid()
+        self.source.report_error(message, self.source.name, "", "")
 
     def missing(self, what: str, key: Key) -> None:
         """Report that a field is left out; just once for a CSV file that lacks the column."""
         if self.source.is_csv and not any(key_of(name) in self._fields for name in _names(key)):
-            self._mark_invalid()
-            self.source.report_error(f"{self.source.name}: there is no column for {what}")
+            self.column_error(f"there is no column for {what}; --column names another")
         else:
             self.error(f"{what} is missing")
 
     def has(self, key: Key) -> bool:
         return not self._is_empty(self._find(key)[1])
+
+    def holds(self, *keys: str) -> bool:
+        """Whether any of the fields is filled. Unlike `has`, this does not count as using it."""
+        found = (self._fields.get(key_of(key)) for key in keys)
+        return any(field and not self._is_empty(field[1]) for field in found)
+
+    def is_text(self, key: Key) -> bool:
+        return isinstance(self._find(key)[1], str)
+
+    def name(self, key: Key) -> str:
+        """The field's name as the file spells it, with its unit."""
+        return self._find(key)[0]
 
     def value(self, key: Key, required: bool = False) -> Any:
         """The field as it was parsed; None if it is empty, or given twice."""
@@ -218,7 +236,9 @@ class InputRecord:
         name, value = self._find(key)[0], self.value(key)
         if not isinstance(value, dict | None):
             self.error(f"{name} must be a mapping of names to values, not {short_repr(value)}")
-        pairs = value.items() if isinstance(value, dict) else ()
+        pairs = list(value.items()) if isinstance(value, dict) else []
+        if unit := unit_of(name):
+            pairs = [(key if unit_of(key) else f"{key} ({unit})", item) for key, item in pairs]
         inner = InputRecord(self.source, ", ".join(filter(None, (self.where, name))), pairs)
         inner._parent = self
         return inner
@@ -238,17 +258,23 @@ class InputRecord:
         elif value and len(value) > MAX_ENTRIES:
             self.error(f"{key} has more than the limit of {MAX_ENTRIES:,} entries")
         elif value:
-            found = []
+            places, rows = [], []
             for index, item in enumerate(value):
                 if isinstance(item, dict):
                     line = getattr(item, "line", None)
-                    where = f"line {line}" if line else f"{key}[{index}]"
-                    found.append(InputRecord(self.source, where, item.items(), noun))
+                    places.append(f"line {line}" if line else f"{key}[{index}]")
+                    rows.append(list(item.items()))
                 elif item is not None:
                     self.error(
                         f"{key}[{index}] must be a mapping with an id, not {short_repr(item)}"
                     )
-            return found
+            try:
+                rows = self.source.columns.apply(key, (*id_names(noun), *columns), rows)
+            except InputError as error:
+                raise InputError(f"{self.source.name}: {error}") from None
+            return [
+                InputRecord(self.source, *each, noun) for each in zip(places, rows, strict=True)
+            ]
         return []
 
     def skip(self, *keys: str) -> None:
@@ -293,26 +319,27 @@ class InputRecord:
         minimum: float = -LARGEST_NUMBER,
         maximum: float = LARGEST_NUMBER,
     ) -> float:
-        """`value`, which is found in the field called `name`, as a number."""
+        """`value`, which is found in the field called `name`, as a number in SI units."""
+        placeholder = min(max(0.0, minimum), maximum)
+        try:
+            scale = scale_of(name)
+        except InputError as error:
+            self.column_error(str(error))
+            return placeholder
         try:
             number = self.source.numbers.read(trimmed(value)) if isinstance(value, str) else value
         except InputError as error:
             self.error(f"{name} {error}")
+            return placeholder
+        low, high = minimum / scale, maximum / scale
+        if number is None or type(number) not in (int, float):
+            self.error(f"{name} must be a number, not {short_repr(value)}")
+        elif not low <= number <= high:
+            self.error(f"{name} must be between {low:g} and {high:g}, not {short_repr(number)}")
         else:
-            if unit_of(name) not in _UNITS:
-                self._mark_invalid()
-                self.source.report_error(
-                    f"{self.source.name}: {name} must be in metres, seconds or m/s"
-                )
-            elif type(number) not in (int, float):
-                self.error(f"{name} must be a number, not {short_repr(value)}")
-            elif not minimum <= cast(float, number) <= maximum:
-                self.error(
-                    f"{name} must be between {minimum:g} and {maximum:g}, not {short_repr(number)}"
-                )
-            else:
-                return float(cast(float, number))
-        return min(max(0.0, minimum), maximum)
+            # Rounding makes 4100 mm the very number that 4.1 m is.
+            return float(number) if scale == 1 else float(f"{number * scale:.15g}")
+        return placeholder
 
     def _find(self, key: Key) -> tuple[str, Any]:
         """The field's name as the file spells it, and its value."""

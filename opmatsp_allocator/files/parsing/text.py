@@ -5,7 +5,7 @@ import logging
 import os
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -15,6 +15,7 @@ FilePath = str | os.PathLike[str]
 
 MAX_BYTES = 64 << 20
 STANDARD_INPUT = "-"
+ARCHIVE = b"PK\x03\x04"
 
 log = logging.getLogger(__package__)
 
@@ -28,7 +29,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_SPREADSHEETS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 # Western text has few accented letters in a row, and few signs. Other scripts, read as
 # Windows-1252, give long runs of letters, or signs in the middle of words.
 _LETTER = "À-ÖØ-öø-ÿŒœŠšŽž"
@@ -59,19 +60,36 @@ def files_read() -> Iterator[list[str]]:
         _listed.reset(token)
 
 
+@contextmanager
+def notes_to(receive: Callable[[str], object]) -> Iterator[None]:
+    """Passes on the notes of the readers inside the block, for a program with a log of its own."""
+
+    class Relay(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            receive(record.getMessage())
+
+    log.addHandler(relay := Relay(logging.WARNING))
+    try:
+        yield
+    finally:
+        log.removeHandler(relay)
+
+
 def note_read(path: FilePath) -> None:
     _listed.get([]).append(os.path.expanduser(path))
 
 
 def read_text(path: FilePath, encoding: str | None = None) -> str:
-    """A file's text. Raises InputError with a message that does not name the file.
+    """A file's text. Raises InputError with a message that does not name the file."""
+    return decoded(read_bytes(path), path, encoding)
 
-    Bytes of an unknown code page become U+FFFD, so they are a fault only where they matter.
-    """
-    data = _read_bytes(path)
-    note_read(path)
-    if data.startswith(_SPREADSHEETS):
-        raise InputError("this is a workbook or an archive; save the sheet as CSV")
+
+def decoded(data: bytes, path: FilePath, encoding: str | None) -> str:
+    """Bytes of an unknown code page become U+FFFD, so they are a fault only where they matter."""
+    if data.startswith(_OLD_WORKBOOK):
+        raise InputError(
+            "this is an .xls workbook, or one with a password; save the sheet as CSV or .xlsx"
+        )
     chosen = _marked_encoding(data) or encoding
     try:
         text = data.decode(chosen or "utf-8")
@@ -83,8 +101,12 @@ def read_text(path: FilePath, encoding: str | None = None) -> str:
         text = _decode_code_page(data, path)
     if "\0" in text:
         raise InputError("this is not a text file")
-    # No-break spaces come with pasted text, and look like any other.
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\xa0", " ").replace("\u202f", " ")
+    return with_plain_spaces(text.lstrip("\ufeff").rstrip("\x1a"))
+
+
+def with_plain_spaces(text: str) -> str:
+    """No-break spaces come with pasted text, and look like any other."""
+    return text.replace("\xa0", " ").replace("\u202f", " ")
 
 
 def is_garbled(text: str) -> bool:
@@ -97,7 +119,7 @@ def trimmed(text: str) -> str:
     return text.strip().strip(_INVISIBLE).strip()
 
 
-def _read_bytes(path: FilePath) -> bytes:
+def read_bytes(path: FilePath) -> bytes:
     try:
         if path == STANDARD_INPUT:
             data = sys.stdin.buffer.read(MAX_BYTES + 1)
@@ -108,6 +130,7 @@ def _read_bytes(path: FilePath) -> bytes:
         raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"the file is larger than the limit of {MAX_BYTES >> 20} MiB")
+    note_read(path)
     return data
 
 

@@ -1,79 +1,208 @@
-"""Release times: seconds, or timestamps as a warehouse system exports them."""
+"""Release times: seconds, Unix times, timestamps or times of day, as a warehouse exports them.
+
+The column is read as a whole, since one cell seldom shows how it is meant. All its cells must be
+of one sort. What could be meant in two ways that give different runs is refused by its row; what
+is read as it stands but looks like something else gets a note.
+"""
 
 import re
-import warnings
-from datetime import datetime, timezone
+from collections.abc import Sequence
+from itertools import pairwise
+from statistics import median_low
+from typing import NamedTuple
 
+from opmatsp_allocator.files.parsing.normalization import unit_of
 from opmatsp_allocator.files.parsing.record import InputRecord, short_repr
-from opmatsp_allocator.files.parsing.text import log
+from opmatsp_allocator.files.parsing.text import log, trimmed
+from opmatsp_allocator.files.parsing.timestamps import ORDERS, Timestamp, read_timestamp
 
 _KEY = "release_time"
-_TIMESTAMP = re.compile(r"(?=.*\d{4})(?=.*\d:\d\d).{,60}")
-_YEAR_LAST = re.compile(r"(\d\d?)([./-])(\d\d?)\2\d{4}")
-# Seconds since 1970, from 2001 on; and days since 1900, which is how a spreadsheet holds a date.
-_UNIX_TIME = 1e9
+_SECONDS, _UNIX_TIME, _TIME_OF_DAY = "seconds", "a Unix time", "a time of day"
+_DAY = 86_400
+
+_NOT_A_NUMBER = re.compile(r"[:/]|\d-\d|\d\.\d\d?\. ?\d|^\d{8}[T _]\d|[^\W\d_]{3}|\d年")
+# A date in digits, alone or with its minutes, seconds or milliseconds.
+_PACKED = re.compile(r"(19|20|99|00)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6}|\d{9})")
+_PACKED_DAY = re.compile(r"20[0-3]\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([01]\d|2[0-3])?")
+_PACKED_CLOCK = re.compile(r"([01]?\d|2[0-3])[0-5]\d([0-5]\d)?")
+_ROUNDED = re.compile(r"\d([.,]\d{,8})?E\+?\d+", re.I)
+# From 2001 to 2039, in seconds or in their thousandths, millionths or billionths.
+_UNIX_TIMES = (1e9, 2.2e9)
+# Days since 1900, which is how a spreadsheet holds a date.
 _SPREADSHEET_DAYS = (40_000, 55_000)
+# From 1971 to 2098. Databases write dates such as 1900-01-01, 1970-01-01 or 9999-12-31 for none.
+_REAL_DATES = (365 * _DAY, 129 * 365 * _DAY)
+_LONGEST_PAUSE = 90 * _DAY
+
+
+class _Cell(NamedTuple):
+    record: InputRecord
+    text: str
+    value: float | Timestamp
+
+    def refuse(self, cause: str) -> None:
+        self.record.error(f"{_KEY} {short_repr(self.text)} {cause}")
 
 
 def release_times(records: list[InputRecord]) -> list[float]:
-    """Seconds as they stand, or timestamps counted from the earliest. An empty one is 0."""
-    values = [record.value(_KEY) for record in records]
-    day_first = _is_day_first([value for value in values if isinstance(value, str)])
-    sorts: dict[str, None] = {}
-    times: list[float | None] = []
-    for record, value in zip(records, values, strict=True):
-        sort, time = "", None
-        if isinstance(value, str) and re.search(r"[:/]|\d-\d", value):
-            if stamp := _timestamp(record, value.strip(), day_first):
-                sort = f"a timestamp {'with' if stamp.tzinfo else 'without'} a time zone"
-                time = stamp.replace(tzinfo=stamp.tzinfo or timezone.utc).timestamp()
-        elif value is not None:
-            time = record.number(_KEY, minimum=0)
-            sort = "a Unix time" if time >= _UNIX_TIME else "seconds"
-        times.append(time)
-        if sort and record.ok:
-            sorts[sort] = None
-            if sort != (first := next(iter(sorts))):
+    """Seconds as they stand, or any other sort counted from the earliest. An empty one is 0."""
+    cells, first = [], ""
+    for record in records:
+        errors = record.errors
+        if (cell := _read(record)) and record.errors == errors:
+            sort = _sort_of(cell.value)
+            if sort == (first := first or sort):
+                cells.append(cell)
+            else:
                 record.error(f"{_KEY} is {sort}, but the first one is {first}")
-    given = [time for time in times if time is not None]
-    start = 0.0 if "seconds" in sorts else min(given, default=0.0)
-    if given and _SPREADSHEET_DAYS[0] < min(given) <= max(given) < _SPREADSHEET_DAYS[1]:
-        log.warning(
-            "%s: %s is read as seconds; if it holds a spreadsheet's dates, save them as dates",
-            records[0].source.name,
-            _KEY,
-        )
-    return [0.0 if time is None else round(time - start, 6) for time in times]
+    if not cells:
+        return [0.0] * len(records)
+    hint = unit_of(cells[0].record.name(_KEY))
+    if first in (_SECONDS, _UNIX_TIME):
+        times = [cell.value for cell in cells if isinstance(cell.value, float)]
+    else:
+        cells, times = _moments(cells, hint)
+    if first == _SECONDS:
+        if not hint:
+            _check_seconds(cells, times)
+    elif first.startswith(_TIME_OF_DAY):
+        _check_times_of_day(cells, times, hint)
+    else:
+        _check_dates(cells, times)
+    start = 0.0 if first == _SECONDS else min(times, default=0.0)
+    found = {id(cell.record): time - start for cell, time in zip(cells, times, strict=True)}
+    return [round(found.get(id(record), 0.0), 6) for record in records]
 
 
-def _is_day_first(texts: list[str]) -> bool | None:
-    """How dates such as 01/02/2025 are meant, or None if the file does not tell."""
-    dates = {date[0]: date for text in texts if (date := _YEAR_LAST.match(text.strip()))}.values()
-    day_first = any(int(date[1]) > 12 or date[2] == "." for date in dates)
-    month_first = any(int(date[3]) > 12 for date in dates)
-    if day_first != month_first:
-        return day_first
-    # Within one day, the times are as far apart whichever day it is.
-    return True if len(dates) < 2 else None
-
-
-def _timestamp(record: InputRecord, text: str, day_first: bool | None) -> datetime | None:
-    from dateutil import parser
-
-    year_last = _YEAR_LAST.match(text) is not None
-    if year_last and day_first is None:
-        record.error(
-            f"{_KEY} {short_repr(text)} could have the day or the month first; use 2025-01-31"
-        )
+def _read(record: InputRecord) -> _Cell | None:
+    value = record.value(_KEY)
+    if value is None:
         return None
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", parser.UnknownTimezoneWarning)
-            if _TIMESTAMP.fullmatch(text[:100]):
-                stamp = parser.parse(text, dayfirst=bool(year_last and day_first))
-                stamp.utcoffset()
-                return stamp
-    except (ValueError, ArithmeticError, parser.UnknownTimezoneWarning):
-        pass
-    record.error(f"{_KEY} must be seconds or like 2025-01-31 08:30:00, not {short_repr(text)}")
-    return None
+    text = trimmed(str(value)).removeprefix("'") if isinstance(value, str | int | float) else ""
+    spelt, hint = text, unit_of(record.name(_KEY))
+    if hint in ("hhmm", "hhmmss") and re.fullmatch(rf"\d{{1,{len(hint)}}}", text):
+        spelt = ":".join(re.findall("..", text.zfill(len(hint))))
+    elif hint == "mm:ss":
+        spelt = f"00:{text.zfill(5)}"
+    is_date = _PACKED.fullmatch(text) or (hint.startswith("yyyymmdd") and text.isdigit())
+    if is_date or (isinstance(value, str) and _NOT_A_NUMBER.search(spelt)) or spelt != text:
+        if stamp := read_timestamp(spelt):
+            return _Cell(record, text, stamp)
+        record.error(f"{_KEY} must be seconds or like 2025-01-31 08:30:00, not {short_repr(text)}")
+        return None
+    cell = _Cell(record, text, number := record.number(_KEY, minimum=0, maximum=1e19))
+    if _PACKED_DAY.fullmatch(text) and not hint:
+        cell.refuse("could be a date or seconds; write it like 2025-01-31 08:30:00")
+    elif number >= _UNIX_TIMES[0]:
+        if _ROUNDED.fullmatch(text):
+            cell.refuse("has lost its last digits, as in a spreadsheet; export it again")
+        for parts in (1.0,) if hint else (1.0, 1e3, 1e6, 1e9):
+            if _UNIX_TIMES[0] <= number / parts < _UNIX_TIMES[1]:
+                return cell._replace(value=number / parts)
+        cell.refuse("is neither a Unix time nor like 20250131083000")
+    return cell
+
+
+def _sort_of(value: float | Timestamp) -> str:
+    if not isinstance(value, Timestamp):
+        return _UNIX_TIME if value >= _UNIX_TIMES[0] else _SECONDS
+    sort = "a timestamp" if value.days else _TIME_OF_DAY
+    return f"{sort} {'with' if value.clock.tzinfo else 'without'} a time zone"
+
+
+def _moments(cells: list[_Cell], hint: str) -> tuple[list[_Cell], list[float]]:
+    """The cells that fit the column's order of day, month and year, and their Unix times."""
+    stamps = [cell.value for cell in cells if isinstance(cell.value, Timestamp)]
+    stated = "".join(dict.fromkeys(re.findall(r"([dmy])\1", hint)))
+    fits = {
+        order: [not stamp.days or order in stamp.days for stamp in stamps]
+        for order in ((stated,) if stated in ORDERS else ORDERS)
+    }
+    most = max(map(sum, fits.values()))
+    orders = [order for order in fits if sum(fits[order]) == most]
+    if "dmy" in orders and any(stamp.has_points for stamp in stamps):
+        orders = ["dmy"]
+    readings = [
+        [
+            stamp.moment(order).timestamp()
+            for stamp, ok in zip(stamps, fits[order], strict=True)
+            if ok
+        ]
+        for order in orders
+    ]
+    if most < len(cells):
+        for cell, ok in zip(cells, fits[orders[0]], strict=True):
+            if not ok:
+                cell.refuse("has its day, month and year in another order than the column")
+        return [], []
+    # Within one day, the times are as far apart whichever day it is.
+    for cell, *times in zip(cells, *readings, strict=True):
+        if len({round(time - each[0], 3) for time, each in zip(times, readings, strict=True)}) > 1:
+            cell.refuse(
+                "could have the day or the month first; use 2025-01-31, or call the column "
+                f"'{_KEY} (dd/mm/yyyy)' or '{_KEY} (mm/dd/yyyy)'"
+            )
+    return cells, readings[0]
+
+
+def _check_seconds(cells: list[_Cell], times: Sequence[float]) -> None:
+    advice = f"call the column '{_KEY} (s)'"
+    digits = max(len(cell.text) for cell in cells)
+    if max(times) >= 100 and all(_PACKED_CLOCK.fullmatch(cell.text) for cell in cells):
+        advice += f" or '{_KEY} ({'hhmmss' if digits > 4 else 'hhmm'})'"
+        if padded := [cell for cell in cells if cell.text.startswith("0")]:
+            padded[0].refuse(f"could be seconds or a time of day; {advice}")
+        elif min(times) >= (10_000 if digits > 4 else 500):
+            _note(cells[0], f"is read as seconds, but looks like a time of day; {advice}")
+            return
+    as_days = _SPREADSHEET_DAYS[0] < min(times) <= max(times) < _SPREADSHEET_DAYS[1]
+    if as_days or (max(times) < 1 and digits > 7):
+        _note(cells[0], "is read as seconds; if it holds a spreadsheet's dates, save them as dates")
+    elif min(times) > 2 * _DAY and not any(cell.record.errors for cell in cells):
+        _note(cells[0], f"is read as seconds, so the first task is days away; if so, {advice}")
+
+
+def _check_times_of_day(cells: list[_Cell], times: Sequence[float], hint: str) -> None:
+    if not hint and not any(isinstance(it, Timestamp) and it.has_seconds for _, _, it in cells):
+        if not any(re.match(r"\d\d", cell.text) for cell in cells):
+            cells[0].record.error(
+                f"{_KEY} must be seconds or like 08:30:00, not {short_repr(cells[0].text)}, "
+                f"unless the column is called '{_KEY} (hh:mm)' or '{_KEY} (mm:ss)'"
+            )
+            return
+        _note(cells[0], f"is read as hours and minutes; if not, call the column '{_KEY} (mm:ss)'")
+    # A night shift leaves a longer pause by day than round midnight. A file that is in order, and
+    # covers the whole day, steps back only at midnight.
+    pause, after = _longest_pause(times)
+    steps_back = [(a - b, index) for index, (a, b) in enumerate(pairwise(times), 1) if b < a]
+    if pause <= _DAY - (max(times) - min(times)):
+        if not steps_back or min(steps_back)[0] < _DAY / 2:
+            return
+        after = steps_back[0][1]
+    cells[after].refuse("may be on another day than the others, across midnight; give the dates")
+
+
+def _check_dates(cells: list[_Cell], times: Sequence[float]) -> None:
+    pause, after = _longest_pause(times)
+    if pause <= _LONGEST_PAUSE:
+        return
+    unreal = [not _REAL_DATES[0] <= time < _REAL_DATES[1] for time in times]
+    for cell, is_unreal in zip(cells, unreal, strict=True):
+        if is_unreal:
+            cell.refuse("looks like a placeholder for no date; give the time, or leave it empty")
+    if not any(unreal):
+        before = times.index(max(time for time in times if time < times[after]))
+        odd = before if median_low(times) >= times[after] else after
+        other = cells[before + after - odd].record.where
+        _note(cells[odd], f"is {pause / _DAY:,.0f} days from the nearest other, at {other}")
+
+
+def _longest_pause(times: Sequence[float]) -> tuple[float, int]:
+    """Its seconds, and the index of the time that ends it."""
+    rising = sorted(range(len(times)), key=times.__getitem__)
+    return max(((times[b] - times[a], b) for a, b in pairwise(rising)), default=(0.0, 0))
+
+
+def _note(cell: _Cell, remark: str) -> None:
+    place = f"{cell.record.source.name}, {cell.record.where}"
+    log.warning("%s: %s %s %s", place, _KEY, short_repr(cell.text), remark)

@@ -7,6 +7,7 @@ from opmatsp_allocator.fleet.state.layout import Layout
 from opmatsp_allocator.fleet.state.robot import TrackedRobot
 from opmatsp_allocator.fleet.state.stored import Stored, StoredRobot
 from opmatsp_allocator.fleet.state.task_table import TaskTable
+from opmatsp_allocator.model.entities import Capabilities
 from opmatsp_allocator.travel import Distance
 
 # Numbers are reserved in blocks, so that a new revision seldom needs a write of its own.
@@ -87,7 +88,7 @@ class FleetState:
         speed, battery_range, capabilities = spec.announced = announced
         spec.speed = speed or profile.speed or self.settings.robot_speed
         spec.battery_range = battery_range or profile.battery_range or self.settings.battery_range
-        spec.capabilities = frozenset(capabilities or profile.capabilities)
+        spec.capabilities = Capabilities(capabilities or profile.capabilities)
 
     def working(self) -> list[TrackedRobot]:
         return [robot for robot in self.robots.values() if robot.health.status is Health.OK]

@@ -10,6 +10,8 @@ from rclpy.node import Node
 
 from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.files import load_map
+from opmatsp_allocator.files.maps import mask_fault
+from opmatsp_allocator.files.parsing.text import notes_to
 from opmatsp_allocator.ros.allocator.options import Options
 from opmatsp_allocator.ros.common import qos
 from opmatsp_allocator.ros.common.pose_topics import is_frame
@@ -36,11 +38,18 @@ class MapSource:
             "snap_distance": options.snap_distance,
         }
         self.distance: Distance | None = None
-        keepout = options.keepout_file or None
+        with notes_to(node.get_logger().warning):
+            self._open(options, fleet_map)
+
+    def _open(self, options: Options, fleet_map: Path | None) -> None:
+        node, keepout = self._node, options.keepout_file or None
+        unexplored = None if options.unexplored == "warn" else options.unexplored
+        if unexplored and (options.map_topic or not (options.map_file or fleet_map)):
+            node.get_logger().warning("ignored unexplored, as only a map's file shows its grey")
         if options.map_topic:
             self.name = f"the map on {options.map_topic}"
             if keepout:
-                mask = load_map(keepout)
+                mask = load_map(keepout, unexplored="free")
                 self._rules["keepout"] = grid.Mask(mask.occupancy, mask.resolution, mask.origin)
             grid.warm_up()
             self._subscription = qos.TolerantSubscription(
@@ -48,7 +57,9 @@ class MapSource:
             )
         elif path := options.map_file or fleet_map:
             self.name = f"the map {path}"
-            self.distance = load_map(path, keepout=keepout, **self._rules)
+            # The fleet file may say what its map's unexplored space is.
+            file = options.map_file or options.fleet_file
+            self.distance = load_map(file, keepout=keepout, unexplored=unexplored, **self._rules)
             grid.warm_up()
         elif keepout:
             raise InputError("keepout_file needs a map: give map_file or map_topic")
@@ -61,10 +72,12 @@ class MapSource:
             return None
         prepared, self._preparing = self._preparing, None
         try:
-            self.distance = prepared.result()
+            self.distance = taken = prepared.result()
         except InputError as error:
             self._ignore(str(error))
             return None
+        if fault := mask_fault(taken):
+            self._warnings.warn("mask", fault)
         self._node.get_logger().info(f"took {self.name}: {self.distance}")
         return self.distance
 

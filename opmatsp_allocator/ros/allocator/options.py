@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from opmatsp_allocator.errors import InputError
+from opmatsp_allocator.files.maps import UNEXPLORED
 from opmatsp_allocator.fleet.settings import setting
 from opmatsp_allocator.ros.common.pose_topics import POSE_SOURCES
 
@@ -23,6 +24,12 @@ class Options:
     map_file: str = setting("", "A Nav2 map's YAML file, in place of the fleet file's.")
     map_topic: str = setting("", "A topic to take the map from, in place of the fleet file's.")
     keepout_file: str = setting("", "The YAML file of a keep-out mask for the map.")
+    unexplored: str = setting(
+        "warn",
+        "A map file's unexplored grey, where free_thresh makes it free: unknown closes it, free "
+        "leaves it open, and warn follows the fleet file, or else leaves it open with a warning.",
+        *UNEXPLORED,
+    )
     connectivity: int = setting(4, "4 drives along the map's axes; 8 diagonally too.", 4, 8)
     robot_radius: float = setting(0.0, "Metres that a way keeps from obstacles.", 0.0, 100.0)
     snap_distance: float = setting(

@@ -1,0 +1,62 @@
+"""The unit after a field's name, as in `service_time (min)`. Numbers are read into SI units."""
+
+import re
+from functools import lru_cache
+
+from opmatsp_allocator.errors import InputError
+from opmatsp_allocator.files.parsing.normalization import key_of, unit_of
+
+
+def _sizes(*spellings: tuple[str, float]) -> dict[str, float]:
+    return {name: size for names, size in spellings for name in names.split()}
+
+
+SECONDS = _sizes(
+    ("ms msec millisecond milliseconds", 1e-3),
+    ("s sec secs sek second seconds", 1.0),
+    ("min mins minute minutes", 60.0),
+    ("h hr hrs hour hours", 3600.0),
+)
+_METRES = _sizes(
+    ("mm", 1e-3),
+    ("cm", 1e-2),
+    ("m metre metres meter meters", 1.0),
+    ("km", 1e3),
+    ("in inch inches", 0.0254),
+    ("ft feet", 0.3048),
+)
+_SPEEDS = {
+    f"{length}/{time}": metres / seconds
+    for length, metres in _METRES.items()
+    for time, seconds in SECONDS.items()
+}
+# By the end of a field's name: its units, and the words for them.
+_QUANTITIES: tuple[tuple[re.Pattern[str], dict[str, float], str], ...] = (
+    (re.compile(r"(time|readyat)$"), SECONDS, "ms, s, min or h"),
+    (re.compile(r"speed$"), _SPEEDS, "a length over a time, such as m/s, m/min or km/h"),
+    (re.compile(r"yaw$"), {"rad": 1.0}, "rad"),
+    # At the default speed, a cost's metres and seconds are the same.
+    (re.compile(r"cost$"), _METRES | {"s": 1.0, "sec": 1.0, "seconds": 1.0}, "m"),
+    (re.compile(r"(priority|capacity|thresh|battery)$"), {}, "no unit"),
+    (re.compile(r"(pose|start|parking|origin)$"), {"m": 1.0, "metres": 1.0, "meters": 1.0}, "m"),
+    (re.compile(""), _METRES, "mm, cm, m, km, in or ft"),
+)
+
+
+@lru_cache(maxsize=4096)
+def scale_of(name: str) -> float:
+    """What a number in the field of this name is multiplied by. Raises InputError."""
+    unit = unit_of(name).replace(" ", "").removesuffix(".")
+    _, sizes, wanted = next(each for each in _QUANTITIES if each[0].search(key_of(name)))
+    if unit and unit not in sizes:
+        raise InputError(f"{name} has a unit that does not fit; it takes {wanted}")
+    return sizes.get(unit, 1.0)
+
+
+def stated_unit(name: str) -> str:
+    """The unit of a column with a name of the user's own: in brackets, or as in `pick_time_min`."""
+    if unit := unit_of(name):
+        return unit
+    *words, last = re.split(r"[\s_]+|(?<=[a-z])(?=[A-Z])", name.strip())
+    last = last.casefold()
+    return last if words and last != "in" and (last in SECONDS or last in _METRES) else ""

@@ -1,0 +1,182 @@
+"""What a user writes takes effect in every command, or gets a note."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from opmatsp_allocator.files import load_stream, load_tasks
+
+MOVES = "id,kind,pod_x,pod_y,dest_x,dest_y"
+FLEET = """\
+robots: [{id: agv1, start: [1, 1, 3.14]}]
+stations: [{id: pack1, pose: [0, 4, 1.57]}]
+"""
+
+
+@pytest.fixture(autouse=True)
+def files(run):
+    write(robot_csv="id,x,y\nr1,0,0", far_csv=f"{MOVES}\nt1,move,10,0,40,0")
+
+
+def write(**texts):
+    for name, text in texts.items():
+        Path(name.replace("_", ".")).write_text(text)
+
+
+def printed(output):
+    return json.loads(next(line for line in output.splitlines() if line.startswith("{")))
+
+
+@pytest.fixture
+def durations(run):
+    def durations(line):
+        output = run(f"simulate {line} --set solver=nearest --json")
+        return [row["duration"] for row in printed(output)["results"]]
+
+    return durations
+
+
+@pytest.fixture
+def makespan(run):
+    return lambda line: printed(run(f"solve {line} --solver nearest --json"))["makespan"]
+
+
+def test_a_moves_handling_time_counts_in_a_simulation_as_in_a_plan(durations, makespan, caplog):
+    write(slow_csv=f"{MOVES},handling_time\nt1,move,2,0,8,0,4")
+    assert makespan("slow.csv --robots robot.csv") == 12
+    assert durations("slow.csv --robots robot.csv") == [12, 12]
+    assert load_tasks("slow.csv")[0].request.service_time == 0
+    assert "ignored the handling time of 1 move" in caplog.text
+
+
+def test_the_csv_example_can_be_simulated(durations):
+    assert durations("csv/tasks.csv --robots csv/robots.csv --locations csv/locations.csv")
+
+
+def test_robot_speed_is_for_the_robots_that_name_none(durations, caplog):
+    assert durations("far.csv --robots robot.csv --set robot_speed=2") == [20, 20]
+    assert not caplog.records
+    write(robot_csv="id,x,y,speed\nr1,0,0,4")
+    assert durations("far.csv --robots robot.csv --set robot_speed=2") == [10, 10]
+    assert "ignored robot_speed" in caplog.text
+
+
+@pytest.mark.parametrize("change", ["battery_range=5", "ga_population=9", "park_after=1"])
+def test_a_setting_without_a_part_in_a_simulation_is_noted(durations, caplog, change):
+    durations(f"far.csv --robots robot.csv --set {change}")
+    assert f"ignored {change.partition('=')[0]}" in caplog.text
+
+
+def test_a_simulation_keeps_to_forbidden_pairs_and_to_ready_times(durations):
+    robots = [
+        {"id": "near", "position": [10, 0]},
+        {"id": "late", "position": [0, 0], "ready_at": 7},
+    ]
+    problem = {"robots": robots, "tasks": "far.csv"}
+    write(free_json=json.dumps(problem))
+    write(barred_json=json.dumps(problem | {"forbidden": [["near", "t1"]]}))
+    assert durations("free.json") == [30, 30]
+    assert durations("barred.json") == durations("barred.json --fleet-size 3") == [47, 47]
+
+
+def test_any_number_of_forbidden_pairs_can_be_simulated(durations):
+    robots = [{"id": f"r{number}", "position": [0, number]} for number in range(8)]
+    tasks = [{"id": f"t{n}", "kind": "move", "pod": [0, 0], "dest": [1, 0]} for n in range(1, 80)]
+    pairs = [[f"r{bit}", f"t{n}"] for n in range(1, 80) for bit in range(7) if n >> bit & 1]
+    write(many_json=json.dumps({"robots": robots, "tasks": tasks, "forbidden": pairs}))
+    assert len(durations("many.json")) == 2
+
+
+@pytest.mark.parametrize("option", ["--robots", "--fleet", "--locations"])
+def test_a_fleet_file_gives_robots_and_stations(durations, makespan, caplog, option):
+    write(fleet_yaml=FLEET, picks_csv="id,kind,pod_x,pod_y,station\nt1,pick,5,4,pack1")
+    assert makespan(f"picks.csv {option} fleet.yaml") == 17
+    assert durations(f"picks.csv {option} fleet.yaml") == [17, 17]
+    assert load_tasks("picks.csv", locations="fleet.yaml")[0].request.station == (0, 4)
+    assert not caplog.records
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "picks.csv --robots site/fleet.yaml",
+        "picks.csv --map site/fleet.yaml",
+        "picks.csv --robots site/fleet.yaml --locations site/fleet.yaml --map site/fleet.yaml",
+        "fleet.json",
+        "robots.json",
+        "site/whole.yaml",
+    ],
+)
+def test_a_fleet_file_brings_its_map_wherever_it_is_named(makespan, caplog, line):
+    Path("site").mkdir()
+    fleet = f"map: ../maps/warehouse.yaml\n{FLEET}".replace("[0, 4,", "[9, 4,")
+    Path("site/fleet.yaml").write_text(fleet)
+    Path("site/whole.yaml").write_text(f"{fleet}tasks: ../picks.csv")
+    write(picks_csv="id,kind,pod_x,pod_y,station\nt1,pick,9,10.5,pack1")
+    write(robot_csv="id,x,y\nagv1,1,1", places_csv="id,x,y\npack1,9,4")
+    for key in ("fleet", "robots"):
+        write(**{f"{key}_json": json.dumps({key: "site/fleet.yaml", "tasks": "picks.csv"})})
+    apart = "picks.csv --robots robot.csv --locations places.csv"
+    assert makespan(line) == makespan(f"{apart} --map maps/warehouse.yaml") != makespan(apart)
+    assert not caplog.records
+
+
+def test_a_stations_capacity_counts_in_a_simulation_and_the_rest_is_noted(durations, caplog):
+    robots = "robots: [{id: a, start: [0, 0]}, {id: b, start: [0, 0], battery_range: 9}]\n"
+    write(picks_csv="id,kind,pod,station,service_time\nt1,pick,1 0,s,10\nt2,pick,1 0,s,10")
+    for capacity, least, most in ((2, 13, 13), (1, 23, 27)):
+        stations = f"stations: [{{id: s, pose: [2, 0], capacity: {capacity}}}]\n"
+        write(fleet_yaml=f"{robots}{stations}chargers: [{{id: c, pose: [5, 5]}}]")
+        assert all(least <= each <= most for each in durations("picks.csv --fleet fleet.yaml"))
+    assert "ignored 'chargers', 'battery_range'" in caplog.text
+
+
+def test_solve_notes_the_columns_that_a_batch_has_no_use_for(run):
+    write(pods_csv=f"{MOVES},pod_id,cost\nbring,move,30,0,2,0,P1,3\nonward,move,2,0,25,0,P1,")
+    assert "ignored 'pod_id', 'cost'" in run("solve pods.csv --robots robot.csv --solver nearest")
+
+
+def test_a_rate_takes_a_unit_and_keeps_each_commands_own(run):
+    made = {
+        run(f"generate --rate '{rate}'") for rate in ("0.5", "0.5/s", "30/min", "1800 per hour")
+    }
+    assert len(made) == 1
+    line = "simulate far.csv --robots robot.csv --set solver=nearest --json --rate"
+    assert {printed(run(f"{line} {rate}"))["rate"] for rate in ("600", "600/h", "10/min")} == {600}
+    for wrong in ("5/m", "0/h", "nan", "/h"):
+        assert "--rate" in run(f"generate --rate {wrong}", 2)
+
+
+def test_an_export_of_order_lines_needs_no_editing(run, makespan):
+    write(
+        export_csv="Order;Line;Process;Bin;Dauer (min);Qty\n7;1;PUTAWAY;A;0,5;3\n7;2;Pick;B;1;1",
+        bins_csv="Bin;East;North\nA;1;0\nB;2;0\nP;0;0",
+    )
+    line = "export.csv --robots robot.csv --locations bins.csv --kind putaway=replenish"
+    line += " --column id=Order+Line --column kind=Process --column pod=Bin --fill station=P"
+    line += " --column handling_time=Dauer --column locations.id=Bin"
+    line += " --column locations.x=East --column locations.y=North"
+    assert makespan(line) == 1 + 2 + 30 + 1 + 4 + 60
+    assert "7-1, 7-2" in run(f"solve {line} --solver nearest")
+    assert "no column 'Step'; the columns are 'Order'" in run(
+        f"solve {line.replace('Process', 'Step')}", 2
+    )
+    assert "tasks have no field 'colour'" in run(f"solve {line} --column colour=Qty", 2)
+    assert "FIELD=COLUMN" in run(f"solve {line} --column Qty", 2)
+
+
+def test_generate_can_keep_off_unexplored_space(run):
+    rows = ["205 " * 6] * 2 + ["205 254 254 205 205 205"] + ["205 " * 6] * 2
+    write(hall_pgm="P2 6 5 255\n" + "\n".join(rows))
+    write(
+        hall_yaml="{image: hall.pgm, resolution: 1, origin: [0, 0, 0], negate: 0,"
+        " occupied_thresh: 0.65, free_thresh: 0.25}"
+    )
+    assert "free_thresh 0.25 makes unexplored space free" in run(
+        "generate --map hall.yaml -o a.json"
+    )
+    assert run("generate --map hall.yaml --unexplored unknown -o b.json") == ""
+    problem, _ = load_stream("b.json")
+    assert {task.pod for task in problem.tasks} == {(1.5, 2.5), (2.5, 2.5)}
+    assert problem.distance.free.sum() == 2
