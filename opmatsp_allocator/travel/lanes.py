@@ -121,6 +121,7 @@ class LaneGraph:
         parking: Iterable[str] = (),
         aliases: Mapping[str, str] | None = None,
         snap_distance: float = 1.0,
+        robot_radius: float = 0.0,
         backdrop: Any = None,
     ) -> None:
         self.nodes, self.lanes = tuple(nodes), tuple(lanes)
@@ -129,6 +130,8 @@ class LaneGraph:
         self.parking = tuple(parking)
         self.aliases = dict(aliases or {})
         self.snap_distance = snap_distance
+        self.robot_radius = robot_radius
+        """For traffic control. Lanes are taken to be wide enough for it."""
         self.backdrop = backdrop
         """An occupancy map that pictures show under the lanes. It does not affect distances."""
         self.number = {node.id: number for number, node in enumerate(self.nodes)}
@@ -304,8 +307,8 @@ class LaneGraph:
         return np.array([ends[0], *self.lanes[lane].bends, ends[1]])
 
     def _options(self) -> dict[str, Any]:
-        names = ("stations", "chargers", "parking", "aliases", "snap_distance", "backdrop")
-        return {name: getattr(self, name) for name in names}
+        names = ("stations", "chargers", "parking", "aliases", "snap_distance", "robot_radius")
+        return {name: getattr(self, name) for name in (*names, "backdrop")}
 
     def _validate(self) -> None:
         if not (0 < len(self.nodes) <= MAX_NODES and len(self.lanes) <= MAX_LANES):
@@ -314,6 +317,7 @@ class LaneGraph:
                 f"not {len(self.nodes):,} and {len(self.lanes):,}"
             )
         _within("snap_distance", self.snap_distance, 0.0, 1e9)
+        _within("robot_radius", self.robot_radius, 0.0, 1e9)
         for number, node in enumerate(self.nodes):
             if self.number[node.id] != number:
                 raise InputError(f"node id {node.id!r} is used more than once")

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from opmatsp_allocator.errors import InputError
+from opmatsp_allocator.files.parsing.columns import ColumnMap
 from opmatsp_allocator.files.parsing.json_yaml import parse_json, parse_yaml
 from opmatsp_allocator.files.parsing.normalization import NumberFormat
 from opmatsp_allocator.files.parsing.reader import FileReader
@@ -45,11 +46,14 @@ def load_lanes(
     name = name_of(path)
     draft = Draft(name, vehicle_type, level)
     with FileReader() as reader:
+        folder = Path(path).parent
+        source = SourceFile(name, folder, NumberFormat(), reader.error, reader.table, ColumnMap())
         try:
             tree = _tree(read_text(path, _declared_encoding(path)))
-            source = SourceFile(name, Path(path).parent, NumberFormat(), reader.error, reader.table)
             top = InputRecord(source, "", tree.items() if isinstance(tree, dict) else ())
             module = next((each for field, each in _READERS.items() if top.has(field)), None)
+            if module is None and top.has("origins"):
+                raise InputError("this is LIF 2, and only LIF 1 can be read")
             if module is None:
                 raise InputError(f"this is not a lane graph: {_FORMATS}")
             import_module(f"{__name__}.{module}").read(top, draft)
@@ -67,7 +71,8 @@ def _tree(text: str) -> Any:
     if start == "<":
         return parse_xml(text)
     if start not in "{/":
-        return parse_yaml(text)
+        # Of our formats only Open-RMF's is YAML, and any other text would be called bad YAML.
+        return parse_yaml(text) if "levels" in text.casefold() else None
     try:
         return parse_json(text)
     except InputError:

@@ -7,7 +7,9 @@ Points are complex numbers here, so that a level's scale and rotation are one fa
 """
 
 import cmath
+import math
 from collections import Counter
+from collections.abc import Callable
 from itertools import combinations
 from statistics import fmean
 from typing import Any, NamedTuple
@@ -25,6 +27,8 @@ from opmatsp_allocator.files.parsing.record import InputRecord, short_repr
 from opmatsp_allocator.travel.lanes import Lane, Node
 
 _MAX_FIDUCIALS = 100
+# Of WGS 84: the equator's radius in metres, and the square of the eccentricity.
+_RADIUS, _ECCENTRICITY_2 = 6378137.0, 0.00669438
 _WORKCELLS = ("pickup_dispenser", "dropoff_ingestor", "workcell_name")
 _IGNORED = {
     "door_name": "doors",
@@ -54,14 +58,13 @@ def read(top: InputRecord, draft: Draft) -> None:
     others = listed(each for each in graphs if each != graph)
     draft.ignore(f"the lanes of graph {others}, since vehicle_type is {graph}", others)
     draft.ignore("lifts", top.value("lifts"))
-    in_pixels = _is_in_pixels(top, levels)
     used: dict[str, InputRecord] = {}
     for name, level in kept.items():
         lanes = {n: lane for n, lane in enumerate(level.lanes) if _graph_of(lane) == graph}
         if not lanes:
             continue
         draft.ignore("doors", level.record.value("doors"))
-        factor, shift = _to_metres(top, levels, name) if in_pixels else (1, 0)
+        in_metres = _projection(top, levels, name, draft)
         indices: set[int] = set()
         for number, lane in lanes.items():
             if ends := _ends(lane, level):
@@ -73,7 +76,7 @@ def read(top: InputRecord, draft: Draft) -> None:
                     draft.lanes.append(draft.lanes[-1]._replace(start=end, end=start))
         for index in sorted(indices):
             vertex = used[f"{name}/{index}"] = level.vertices[index]
-            place = _point(vertex, in_pixels) * factor + shift
+            place = in_metres(vertex)
             node = Node(
                 f"{name}/{index}", place.real, place.imag, vertex.text("name", ""), name, name
             )
@@ -139,26 +142,45 @@ def _ends(lane: InputRecord, level: _Level) -> tuple[int, int] | None:
     return (start, end) if lane.ok else None
 
 
-def _point(record: InputRecord, in_pixels: bool = True) -> complex:
-    x, y = coordinate(record, "x"), coordinate(record, "y")
-    return complex(x, -y if in_pixels else y)
+def _point(record: InputRecord) -> complex:
+    return complex(coordinate(record, "x"), coordinate(record, "y"))
 
 
-def _is_in_pixels(top: InputRecord, levels: dict[str, _Level]) -> bool:
-    if not any(vertex.has("z") for level in levels.values() for vertex in level.vertices):
-        return False  # Only a building file's vertices have a z.
+def _projection(
+    top: InputRecord, levels: dict[str, _Level], name: str, draft: Draft
+) -> Callable[[InputRecord], complex]:
+    """What turns a vertex of the level into metres."""
+    first = next((each for level in levels.values() for each in level.vertices), None)
+    if first is None or not first.has("z"):
+        return _point  # Only a building file's vertices have a z.
     system = top.text("coordinate_system", "reference_image")
-    if system not in ("reference_image", "cartesian_meters"):
+    if system == "cartesian_meters":
+        return _point
+    if system == "reference_image":
+        factor, shift = _to_metres(top, levels, name)
+        return lambda vertex: (_point(vertex) * factor + shift).conjugate()
+    if system != "wgs84":
         raise InputError(
-            f"its coordinate_system is {short_repr(system)}, which needs a map projection; give "
-            "the nav graph that Open-RMF generates from it, which is in metres"
+            f"its coordinate_system is {short_repr(system)}; give the nav graph that Open-RMF "
+            "generates from it, which is in metres"
         )
-    return system == "reference_image"
+    draft.ignore("its map projection (places are in metres from its first vertex)")
+    origin = _point(first)
+    latitude = math.radians(origin.imag)
+    squashed = 1 - _ECCENTRICITY_2 * math.sin(latitude) ** 2
+    degree = math.radians(_RADIUS / math.sqrt(squashed))
+    east, north = degree * math.cos(latitude), degree * (1 - _ECCENTRICITY_2) / squashed
+
+    def tangent_plane(vertex: InputRecord) -> complex:
+        away = _point(vertex) - origin
+        return complex(away.real * east, away.imag * north)
+
+    return tangent_plane
 
 
 def _to_metres(top: InputRecord, levels: dict[str, _Level], name: str) -> tuple[complex, complex]:
-    """The factor and shift that Open-RMF gives the level: the reference level is scaled by its
-    measurements, and another is fitted to that by the fiducials that both have."""
+    """The factor and shift that Open-RMF gives the level, y down: the reference level is scaled by
+    its measurements, and another is fitted to that by the fiducials that both have."""
     reference = top.text("reference_level_name", next(iter(levels)))
     if reference not in levels:
         raise InputError(f"reference_level_name: there is no level {short_repr(reference)}")

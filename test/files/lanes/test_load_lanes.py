@@ -130,6 +130,15 @@ def test_a_building_in_metres_is_not_flipped(load):
     assert graph.locations["plug"] == (0, -100)
 
 
+def test_a_building_in_degrees_is_projected(load):
+    rows = "[[10, 60, 0, a], [10.001, 60, 0, east], [10, 60.001, 0, north]]"
+    level = f"{{vertices: {rows}, lanes: [[0, 1, {{}}], [0, 2, {{}}]]}}"
+    graph = load(f"coordinate_system: wgs84\nlevels: {{L1: {level}}}")
+    # At 60 degrees north, a degree is 55.80 km of longitude or 111.41 km of latitude.
+    lengths = [between(graph, "a", name) for name in ("east", "north")]
+    assert lengths == pytest.approx([55.80, 111.41], abs=0.01)
+
+
 def test_opentcs_has_stated_lengths_and_older_names(load):
     changes = "positionX", "xPosition", "positionY", "yPosition", 'length="10000"', 'length="4000"'
     graph = load(edited(TCS, *changes))
@@ -171,6 +180,8 @@ def test_places_that_are_cut_off_are_named(load, caplog):
         ("", "the file is empty"),
         ("robots: []\n", "not a lane graph: Nav2 route GeoJSON, VDMA LIF"),
         ("id,x,y\na,1,2\n", "not a lane graph"),
+        ("Notes: see: the wiki\n", "not a lane graph"),
+        ('{"origins": [{"layouts": []}]}', "only LIF 1"),
         ("<svg/>", "not a lane graph"),
         ('<model name="an SDF model"><link/></model>', "there are no lanes"),
         ('{"features": [{"geometry": {"type": "Polygon"}}]}', "no feature has a startid"),
@@ -181,7 +192,7 @@ def test_places_that_are_cut_off_are_named(load, caplog):
         (edited(NAV, "[2, 3, {}]", "[2, 4, {}]"), "lanes.2.: there is no vertex 4"),
         (edited(NAV, "[2, 3, {}]", "[2, -1, {}]"), "end must be between 0"),
         (edited(BUILDING, "measurements", "walls"), "no measurement to give its scale"),
-        (edited(BUILDING, "reference_image", "wgs84"), "give the nav graph"),
+        (edited(BUILDING, "reference_image", "web_mercator"), "give the nav graph"),
         (edited(TCS, 'length="5000"', 'length="-1"'), "line 8: length must be between 0"),
         (edited(TCS, "</model>", ""), "not valid XML at line"),
         ('<!DOCTYPE model [<!ENTITY a "aa">]><model name="&a;"/>', "DOCTYPE"),
