@@ -7,10 +7,12 @@ Invariants:
 - It starts a task only while it holds a lease, and lifts only with the lift permission as well.
 - Each phase is in the record before it is reported, so a restart repeats no finished task.
 - It repeats its last report on a ticket until a sequence no longer lists that ticket.
+- A dock is in the record before the robot docks, and the robot drives only once it has undocked.
 """
 
 import math
 from collections import OrderedDict
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import Enum
 
@@ -28,6 +30,9 @@ from opmatsp_allocator.fleet.settings import RobotProfile
 from opmatsp_allocator.model.entities import Point
 
 _REMEMBERED_HEARTBEATS = 256
+DOCK_REACH = 1.0
+"""Metres from a charger's place to a robot on its dock, at most."""
+_FIRST_DOCKING_PAUSE, _LONGEST_DOCKING_PAUSE = 5, 60  # in repeat periods
 
 
 class Action(Enum):
@@ -36,6 +41,9 @@ class Action(Enum):
     SERVE = "serve"
     LOWER = "lower"
     CHARGE = "charge"
+    DOCK = "dock"
+    """This and UNDOCK come only from an agent that was given `docks_at`."""
+    UNDOCK = "undock"
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,6 +81,16 @@ _ACTIONS = {
     Phase.RETURNING: Action.DRIVE,
     Phase.LOWERING: Action.LOWER,
 }
+_DOCKING = (Action.DOCK, Action.UNDOCK)
+_StepKey = tuple[Action, Point, int, Phase]
+
+
+@dataclass(frozen=True, slots=True)
+class _DockingFault:
+    step: Step
+    reason: str
+    pause: float
+    retry_at: float
 
 
 class Agent:
@@ -81,6 +99,10 @@ class Agent:
     Set `position`, `battery`, `ready` and `reason` whenever they change. `session` must be new at
     each start. A restart resumes a drive, a lift or a lowering; it resumes a service only if
     `repeat_service` says that doing so is harmless, and otherwise asks for an operator.
+
+    `docks_at` says whether the robot must dock at a charger's place. Docking and undocking run to
+    their end once begun. After a failure the robot says why, and tries again at growing
+    intervals. While `held` is set, no drive, docking or undocking is handed out.
     """
 
     def __init__(
@@ -92,12 +114,14 @@ class Agent:
         heartbeat_period: float = 0.5,
         repeat_period: float = 1.0,
         repeat_service: bool = False,
+        docks_at: Callable[[Point], bool] | None = None,
     ) -> None:
         self.profile = profile
         self.position: Point | None = None
         self.battery = math.nan
         self.ready = True
         self.reason = ""
+        self.held = False
         self.sequence: TaskSequence | None = None
         self._session = session
         self._heartbeat_period, self._repeat_period = heartbeat_period, repeat_period
@@ -110,9 +134,14 @@ class Agent:
         self._told = (0, True)
         self._reports: list[TaskReport] = []
         self._step: Step | None = None
-        self._step_key: object = None
+        self._step_key: _StepKey | None = None
         self._errand_reached: tuple[Errand, Point] | None = None
         self._errand_retry = -math.inf
+        self._docks_at = docks_at
+        self._plugged_in = False
+        self._docking_fault: _DockingFault | None = None
+        if self._record.docked and not docks_at:
+            self._record = replace(self._record, docked=None)
         work = self._record.work
         # The pod may have gone up just before the restart, whatever a second lift says.
         self._resumed_lift = work.task.ticket if work and work.phase == Phase.LIFTING else 0
@@ -152,19 +181,26 @@ class Agent:
         if not self._ends(step, now):
             return
         work = self._record.work
-        if work:
+        if step.action is Action.DOCK:
+            self._plugged_in, self._docking_fault = True, None
+        elif step.action is Action.UNDOCK:
+            self._leave_dock()
+        elif work:
             self._enter(work, _phase_after(work), work.reason)
         elif self.sequence:
             self._errand_reached = (self.sequence.errand, step.place)
 
     def step_failed(self, step: Step, reason: str, now: float, *, uncertain: bool = False) -> None:
         """The step failed. `uncertain` says that a lift or a service may have happened anyway."""
-        if not self._ends(step, now):
+        # A robot that was stopped under its pod takes up the same drive after the hold.
+        if not self._ends(step, now) or (self.held and step.loaded and step.action is Action.DRIVE):
             return
         work = self._record.work
         if work and work.phase == Phase.LIFTING and work.task.ticket == self._resumed_lift:
             uncertain = True
-        if work is None:
+        if step.action in _DOCKING:
+            self._fail_docking(step, reason)
+        elif work is None:
             self._errand_retry = now + 5 * self._repeat_period
         elif work.phase == Phase.TO_POD or (work.phase == Phase.LIFTING and not uncertain):
             self._enter(work, Phase.FAILED, reason)
@@ -172,6 +208,16 @@ class Agent:
             self._enter(replace(work, outcome=Phase.FAILED), Phase.RETURNING, reason)
         else:
             self._enter(work, Phase.STRANDED, reason)
+
+    def found_on_dock(self, charger: Point) -> None:
+        """The robot was switched on at this charger, so it undocks before its first drive."""
+        if self._docks_at and not (self._steps or self._record.work or self._record.docked):
+            self._record = replace(self._record, docked=charger)
+
+    def retry_docking(self) -> None:
+        """End the pause after a failure to dock or undock."""
+        if self._docking_fault:
+            self._docking_fault = replace(self._docking_fault, pause=0.0, retry_at=-math.inf)
 
     def poll(self, now: float) -> AgentOutput:
         """Call this after every event, and at least as often as heartbeats are due."""
@@ -201,6 +247,7 @@ class Agent:
             self._sent_at.clear()
             self._lease_end = self._next_heartbeat = -math.inf
             self._next_repeat = self._errand_retry = -math.inf
+            self.retry_docking()
         self._now = now
 
     def _ends(self, step: Step, now: float) -> bool:
@@ -211,6 +258,36 @@ class Agent:
         wanted = self._step_key == self._wanted()
         self._step = self._step_key = None
         return wanted
+
+    def _leave_dock(self) -> None:
+        self._record = replace(self._record, docked=None)
+        self._errand_reached = self._docking_fault = None
+
+    def _fail_docking(self, step: Step, reason: str) -> None:
+        if step.action is Action.UNDOCK and self.position and not self._beside_dock():
+            # Someone has taken it off the dock.
+            self._leave_dock()
+            return
+        pause = 2 * self._docking_fault.pause if self._docking_fault else 0.0
+        pause = min(max(pause, _FIRST_DOCKING_PAUSE), _LONGEST_DOCKING_PAUSE)
+        reason = (
+            f"it cannot {step.action.value} at ({step.place[0]:g}, {step.place[1]:g}): {reason}"
+        )
+        retry_at = self._now + pause * self._repeat_period
+        self._docking_fault = _DockingFault(step, reason, pause, retry_at)
+
+    def _docking_trouble(self) -> str:
+        """Why it is not ready. One that cannot dock is ready again for the second half of each
+        pause, so that the allocator can send it to another charger."""
+        fault = self._docking_fault
+        if fault is None:
+            return ""
+        recent = self._now < fault.retry_at - fault.pause * self._repeat_period / 2
+        return fault.reason if recent or fault.step.action is Action.UNDOCK else ""
+
+    def _beside_dock(self) -> bool:
+        dock, position = self._record.docked, self.position
+        return bool(dock and position and math.dist(dock, position) <= DOCK_REACH)
 
     def _revise(self, work: Work, task: SequenceTask | None, journal_id: int) -> None:
         """Bring the work in hand into line with a new sequence."""
@@ -226,7 +303,20 @@ class Agent:
 
     def _advance(self) -> None:
         """Make the moves that need no step: start a task, begin to lift, turn back."""
-        if self._record.work is None and self._leased and self.ready:
+        fault, sequence = self._docking_fault, self.sequence
+        errand = sequence and (sequence.errand, sequence.errand_place)
+        if (
+            fault
+            and fault.step.action is Action.DOCK
+            and errand != (Errand.CHARGE, fault.step.place)
+        ):
+            self._docking_fault = None
+        if (
+            self._record.work is None
+            and self._leased
+            and self.ready
+            and not self._docking_trouble()
+        ):
             self._start_next()
         work = self._record.work
         if work is None:
@@ -274,8 +364,29 @@ class Agent:
             reason=work.reason,
         )
 
-    def _wanted(self) -> tuple[Action, Point, int, Phase] | None:
+    def _wanted(self) -> _StepKey | None:
         """The step that is called for, as its action, place, ticket and phase."""
+        if self._step_key and self._step_key[0] in _DOCKING:
+            return self._step_key
+        key, dock, fault = self._next_of_work_or_errand(), self._record.docked, self._docking_fault
+        action = key[0] if key else None
+        stuck = fault and fault.step.action is Action.UNDOCK
+        if dock and (action is Action.DRIVE or stuck):
+            action, place = Action.UNDOCK, dock
+        elif key and action is Action.CHARGE and self._must_dock(key[1]):
+            action, place = Action.DOCK, key[1]
+        else:
+            return key
+        pausing = fault and self._now < fault.retry_at
+        # A robot with a pod goes on without a lease.
+        if self.held or pausing or not (self._record.work or (self._leased and self.ready)):
+            return None
+        return action, place, 0, Phase.NOT_STARTED
+
+    def _must_dock(self, charger: Point) -> bool:
+        return bool(self._docks_at and not self._plugged_in and self._docks_at(charger))
+
+    def _next_of_work_or_errand(self) -> _StepKey | None:
         if work := self._record.work:
             # While the executor was down, an operator may have taken the pod off the robot.
             allowed = self._leased if work.phase == Phase.TO_POD else self._confirmed
@@ -298,6 +409,8 @@ class Agent:
 
     def _choose_step(self) -> None:
         key = self._wanted()
+        if self.held and key and key[0] is Action.DRIVE:
+            key = None
         if key == self._step_key:
             return
         self._step_key, self._step = key, None
@@ -305,7 +418,10 @@ class Agent:
             return
         self._steps += 1
         action, place, work = key[0], key[1], self._record.work
-        if work is None:
+        if action in _DOCKING:
+            self._plugged_in = False
+            self._record = replace(self._record, docked=place)
+        if work is None or action in _DOCKING:
             self._step = Step(self._steps, action, place)
             if action is Action.DRIVE:
                 self._errand_reached = None
@@ -332,6 +448,11 @@ class Agent:
         ready, reason, work = self.ready, self.reason, self._record.work
         if work and self.sequence and work.journal_id != self.sequence.journal_id:
             ready, reason = False, f"it has the pod of {work.task.id!r}, from an earlier journal"
+        elif self.held and any(each.phase is Phase.FAILED for each in self._record.finished):
+            # A heartbeat that overtook the report would have the task recalled, without the reason.
+            ready = True
+        elif ready and (trouble := self._docking_trouble()):
+            ready, reason = False, trouble
         news = (self._record.revision, ready)
         if self._now < self._next_heartbeat and news == self._told:
             return None
@@ -345,7 +466,8 @@ class Agent:
             session=self._session,
             heartbeat=self._heartbeat,
             revision=self._record.revision,
-            position=self.position,
+            # The dock lies beyond the charger's place, which the allocator must see as taken.
+            position=self._record.docked if self._beside_dock() else self.position,
             battery=self.battery,
             ready=ready,
             reason="" if ready else reason,

@@ -9,6 +9,7 @@ from typing import Any
 from opmatsp_allocator.errors import AllocatorError
 from opmatsp_allocator.fleet.messages import Phase, SequenceTask, TaskReport
 from opmatsp_allocator.fleet.stored_keys import RECORD, REPORT, SEQUENCE_TASK, WORK
+from opmatsp_allocator.model.entities import Point, checked_point
 
 FORMAT_VERSION = 1
 
@@ -35,6 +36,8 @@ class Record:
     work: Work | None = None
     finished: tuple[TaskReport, ...] = ()
     """Last words on tickets that the sequence still lists."""
+    docked: Point | None = None
+    """The charger whose dock it may be on: from before it docks until it has undocked."""
 
 
 class RecordFile:
@@ -92,7 +95,9 @@ def _encoded(record: Record) -> dict[str, Any]:
     if record.work:
         work = WORK.encode(record.work) | {"task": SEQUENCE_TASK.encode(record.work.task)}
     finished = [REPORT.encode(report) for report in record.finished]
-    return RECORD.encode(record) | {"work": work, "finished": finished}
+    # A release that cannot dock passes over this key, so the format stays the same.
+    docked = {"docked": record.docked} if record.docked else {}
+    return RECORD.encode(record) | {"work": work, "finished": finished} | docked
 
 
 def _decoded(data: dict[str, Any]) -> Record:
@@ -106,4 +111,5 @@ def _decoded(data: dict[str, Any]) -> Record:
     for report in map(REPORT.decode, data["finished"]):
         report["phase"] = Phase(report["phase"])
         finished.append(TaskReport(**report))
-    return Record(int(data["revision"]), work, tuple(finished))
+    docked = checked_point(data["docked"], "docked") if "docked" in data else None
+    return Record(int(data["revision"]), work, tuple(finished), docked)

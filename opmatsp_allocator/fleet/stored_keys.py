@@ -35,6 +35,7 @@ PROGRESS = Keys(
 ERRAND = Keys("charger came_from")
 
 # The record holds "format" and a Record, with its Work, that one's SequenceTask, and TaskReports.
+# It also holds "docked", a place, while the robot may be on a dock.
 RECORD = Keys("revision work finished")
 WORK = Keys("task journal_id phase outcome reason")
 SEQUENCE_TASK = Keys(

@@ -54,7 +54,7 @@ def test_a_finished_task_is_recorded_under_the_keys_of_format_1(tmp_path):
         (keys.TASK, StoredTask, {"number", "request", "state", "progress"}),
         (keys.PROGRESS, Progress, set()),
         (keys.ERRAND, StoredRobot, {"available"}),
-        (keys.RECORD, Record, set()),
+        (keys.RECORD, Record, {"docked"}),
         (keys.WORK, Work, set()),
         (keys.SEQUENCE_TASK, SequenceTask, set()),
         (keys.REPORT, TaskReport, set()),

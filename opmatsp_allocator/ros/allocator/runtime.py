@@ -21,7 +21,7 @@ from opmatsp_allocator.files.fleet_file import (
     is_robot_id,
     load_fleet,
 )
-from opmatsp_allocator.fleet.messages import TaskRequest
+from opmatsp_allocator.fleet.messages import Reply, TaskRequest
 from opmatsp_allocator.fleet.planning.jobs import Result
 from opmatsp_allocator.fleet.planning.planner import warm_up
 from opmatsp_allocator.fleet.planning.solver_choice import check_installed
@@ -115,6 +115,12 @@ class AllocatorRuntime:
         if self._requests:
             requests, self._requests = self._requests, []
             self.dispatcher.submit(requests, self.now)
+
+    def set_robot_available(self, robot_id: str, available: bool) -> Reply:
+        reply = self.dispatcher.set_robot_available(robot_id, available, self.now)
+        if reply.ok and available:
+            self._status_publisher.announce_enabled(robot_id)
+        return reply
 
     def on_report(self, message: msg.TaskReport) -> None:
         try:

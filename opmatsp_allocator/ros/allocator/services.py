@@ -44,7 +44,7 @@ def _resolve_task(runtime: AllocatorRuntime, request: Any, response: Any) -> Rep
 
 
 def _set_robot_available(runtime: AllocatorRuntime, request: Any, response: Any) -> Reply:
-    return runtime.dispatcher.set_robot_available(request.robot_id, request.available, runtime.now)
+    return runtime.set_robot_available(request.robot_id, request.available)
 
 
 def _allocate_now(runtime: AllocatorRuntime, request: Any, response: Any) -> Reply:

@@ -1,10 +1,11 @@
-"""Publishes task_status and allocation_report."""
+"""Publishes task_status, allocation_report and robot_enabled."""
 
 import shlex
 from collections import deque
 from collections.abc import Iterable
 
 from rclpy.node import Node
+from std_msgs.msg import String
 
 from opmatsp_allocator.fleet.messages import AllocationReport, TaskState, TaskStatus
 from opmatsp_allocator.fleet.settings import MAX_ID_LENGTH
@@ -25,6 +26,7 @@ class StatusPublisher:
         self._reports = node.create_publisher(
             msg.AllocationReport, "allocation_report", qos.LATCHED_STREAM
         )
+        self._enabled = node.create_publisher(String, "robot_enabled", qos.EVENTS)
         self._namespace = node.get_namespace().strip("/")
         self._waiting: deque[TaskStatus] = deque()
 
@@ -49,6 +51,9 @@ class StatusPublisher:
     def report(self, report: AllocationReport, latency: float) -> None:
         self._reports.publish(to_message(report, latency=latency))
         self._logger.debug(str(report))
+
+    def announce_enabled(self, robot_id: str) -> None:
+        self._enabled.publish(String(data=robot_id))
 
     def _call_operator(self, status: TaskStatus) -> None:
         namespace = ["--namespace", self._namespace] if self._namespace else []

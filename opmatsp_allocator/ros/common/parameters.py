@@ -1,9 +1,10 @@
 """A dataclass of settings as a node's parameters, with descriptions and ranges."""
 
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import Field, dataclass, fields, replace
 from functools import partial
+from pathlib import Path
 from typing import Any, TypeVar
 
 from rcl_interfaces.msg import (
@@ -12,8 +13,11 @@ from rcl_interfaces.msg import (
     ParameterDescriptor,
     SetParametersResult,
 )
+from rclpy.exceptions import InvalidTopicNameException, NameValidationException
+from rclpy.expand_topic_name import expand_topic_name
 from rclpy.node import Node
 from rclpy.parameter import Parameter
+from rclpy.validate_full_topic_name import validate_full_topic_name
 
 from opmatsp_allocator.errors import AllocatorError, InputError
 
@@ -44,6 +48,33 @@ def declare_settings(
             node.add_on_set_parameters_callback(partial(_set_all, groups))
         groups.append(_Group(settings, on_change))
     return settings
+
+
+def check_ros_name(parameter: str, name: str, *, substitutions: bool = True) -> None:
+    """An empty name passes. `substitutions` allows a relative name, `~` and `{node}`."""
+    try:
+        if name:
+            validate_full_topic_name(
+                expand_topic_name(name, "node", "/") if substitutions else name
+            )
+    except (InvalidTopicNameException, ValueError, RuntimeError):
+        raise InputError(f"{parameter} is not a valid ROS name: {name!r}") from None
+
+
+def check_path(parameter: str, path: str) -> None:
+    try:
+        Path(path).expanduser()
+    except (RuntimeError, ValueError):
+        raise InputError(f"{parameter} starts with an unknown user's home: {path!r}") from None
+
+
+@contextmanager
+def naming_faults(parameters: str) -> Iterator[None]:
+    """Some names fail only in use: too long in their namespace, or taken by another type."""
+    try:
+        yield
+    except (NameValidationException, RuntimeError) as error:
+        raise InputError(f"ROS cannot use a name; check {parameters}: {error}") from error
 
 
 @dataclass

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Any
 
 from rclpy.node import Node
-from std_msgs.msg import Header
+from std_msgs.msg import Header, String
 
 from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.fleet.agent import Agent, AgentOutput, Step
@@ -68,6 +68,15 @@ class FleetTopics:
         own = f"{self._prefix}{name}/"
         node.create_subscription(msg.TaskSequence, own + "task_sequence", on_sequence, qos.LATCHED)
         node.create_subscription(msg.Lease, own + "lease", on_lease, qos.NEWEST)
+
+    def on_enabled(self, robot_id: str, callback: Callable[[], None]) -> None:
+        """Call back whenever an operator enables the robot."""
+
+        def receive(message: String) -> None:
+            if message.data == robot_id:
+                callback()
+
+        self.node.create_subscription(String, self._prefix + "robot_enabled", receive, qos.EVENTS)
 
     def send(self, output: AgentOutput) -> None:
         """Publish what an agent has to say. Its record must be stored first."""

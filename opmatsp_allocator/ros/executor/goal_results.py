@@ -1,7 +1,8 @@
-"""The ways in which a NavigateToPose goal can end, and what is done about each."""
+"""The ways in which a goal of Nav2's can end, and what is done about each."""
 
 from dataclasses import dataclass
 from enum import Enum, auto
+from typing import Any
 
 from action_msgs.msg import GoalStatus
 
@@ -25,6 +26,13 @@ ERROR_TEXTS = {
     206: "the goal is occupied",
     207: "the planner timed out",
     208: "there is no path, or the goal is occupied",
+    # Those of DockRobot and UndockRobot.
+    901: "the dock is not in the docking server's database",
+    902: "the dock's type is not known; see dock_type",
+    903: "the robot did not reach the staging pose",
+    904: "the dock was not detected",
+    905: "the robot could not be steered onto or off the dock",
+    906: "charging did not start",
 }
 # Waiting does not change a map's extent or a configuration.
 PERMANENT_ERRORS = frozenset({101, 201, 203, 204})
@@ -73,3 +81,18 @@ def result_of(status: int, result: object, displaced: bool) -> GoalResult:
     return GoalResult(
         policy, f"Nav2 aborted the goal: {text}" + (f" (code {code})" if code else "")
     )
+
+
+def docking_result_of(status: int, result: Any, displaced: bool) -> GoalResult:
+    if status == GoalStatus.STATUS_SUCCEEDED and result and not result.success:
+        status = GoalStatus.STATUS_ABORTED
+    return result_of(status, result, displaced)
+
+
+def undocking_result_of(status: int, result: Any, displaced: bool) -> GoalResult:
+    """Jazzy's server aborts with a default result if the robot is on no dock. A true failure
+    clears `success`."""
+    untouched = result and result.success and not result.error_code
+    if status == GoalStatus.STATUS_ABORTED and untouched and not displaced:
+        return ARRIVED
+    return docking_result_of(status, result, displaced)

@@ -1,4 +1,4 @@
-"""One NavigateToPose goal at a time, followed to its end without ever blocking.
+"""One goal of an action at a time, followed to its end without ever blocking.
 
 This calls the action's three services itself. rclpy's ActionClient cannot give up on an answer,
 cannot cancel a goal whose acceptance was lost, hides other clients' goals, and would decode
@@ -7,12 +7,12 @@ feedback, which Nav2 sends a hundred times a second.
 
 import math
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from action_msgs.msg import GoalInfo, GoalStatus, GoalStatusArray
 from action_msgs.srv import CancelGoal
-from geometry_msgs.msg import PoseStamped
-from nav2_msgs.action import NavigateToPose
 from rclpy.node import Node
 from rclpy.qos import qos_profile_action_status_default
 from unique_identifier_msgs.msg import UUID
@@ -20,10 +20,6 @@ from unique_identifier_msgs.msg import UUID
 from opmatsp_allocator.ros.executor import goal_results
 from opmatsp_allocator.ros.executor.goal_results import GoalResult
 from opmatsp_allocator.ros.executor.service_call import ServiceCall
-from opmatsp_allocator.ros.executor.settings import ExecutorSettings
-
-SendGoal = NavigateToPose.Impl.SendGoalService
-GetResult = NavigateToPose.Impl.GetResultService
 
 # Our goal ids start with this, so that even a restarted executor knows its own goals.
 SIGNATURE = b"opmt"
@@ -49,12 +45,21 @@ class GoalClient:
     superseded, one accepted after its deadline, or one left by an executor that was killed.
     """
 
-    def __init__(self, node: Node, settings: ExecutorSettings) -> None:
-        self._settings = settings
-        self.name = node.resolve_topic_name(settings.nav2_action)
+    def __init__(
+        self,
+        node: Node,
+        action: Any,
+        name: str,
+        response_timeout: float,
+        goal_timeout: float,
+        result_of: Callable[[int, Any, bool], GoalResult] = goal_results.result_of,
+    ) -> None:
+        self._response_timeout, self._goal_timeout = response_timeout, goal_timeout
+        self._result_of = result_of
+        self.name = node.resolve_topic_name(name)
         parts = f"{self.name}/_action"
-        self._send = node.create_client(SendGoal, f"{parts}/send_goal")
-        self._result = node.create_client(GetResult, f"{parts}/get_result")
+        self._send = node.create_client(action.Impl.SendGoalService, f"{parts}/send_goal")
+        self._result = node.create_client(action.Impl.GetResultService, f"{parts}/get_result")
         self._cancel = node.create_client(CancelGoal, f"{parts}/cancel_goal")
         node.create_subscription(
             GoalStatusArray, f"{parts}/status", self._on_statuses, qos_profile_action_status_default
@@ -79,7 +84,7 @@ class GoalClient:
 
     def settled(self, now: float) -> bool:
         """Whether cancelled goals have had time to end. Nav2 drops a goal sent amid a cancel."""
-        patience = self._settings.response_timeout
+        patience = self._response_timeout
         return all(now >= since + patience for since in self._strays_since.values())
 
     def forget_other_clients(self) -> None:
@@ -90,10 +95,10 @@ class GoalClient:
             if goal.startswith(SIGNATURE) or status not in RUNNING
         }
 
-    def send(self, pose: PoseStamped, now: float) -> None:
+    def send(self, goal: Any, now: float) -> None:
         goal_id = SIGNATURE + os.urandom(16 - len(SIGNATURE))
-        goal = NavigateToPose.Goal(pose=pose, behavior_tree=self._settings.behavior_tree)
-        acceptance = ServiceCall(self._send, SendGoal.Request(goal_id=_uuid(goal_id), goal=goal))
+        request = self._send.srv_type.Request(goal_id=_uuid(goal_id), goal=goal)
+        acceptance = ServiceCall(self._send, request)
         self._goal = _Goal(goal_id, now, frozenset(self._statuses), acceptance)
 
     def abandon(self, now: float) -> None:
@@ -131,7 +136,8 @@ class GoalClient:
                 return goal_results.REJECTED
             if not acceptance and goal.id not in self._statuses:
                 return None
-            goal.result = ServiceCall(self._result, GetResult.Request(goal_id=_uuid(goal.id)))
+            request = self._result.srv_type.Request(goal_id=_uuid(goal.id))
+            goal.result = ServiceCall(self._result, request)
         answer = goal.result.response()
         listed = self._statuses.get(goal.id, GoalStatus.STATUS_ACCEPTED)
         status = answer.status if answer else listed
@@ -140,17 +146,17 @@ class GoalClient:
         # The answer has the error code, and the list tells a pre-emption from a fault.
         if status == GoalStatus.STATUS_ABORTED and not (answer and listed == status):
             goal.aborted_at = min(goal.aborted_at, now)
-            if now < goal.aborted_at + self._settings.response_timeout:
+            if now < goal.aborted_at + self._response_timeout:
                 return None
         later_goals = self._statuses.keys() - goal.earlier_goals
         displaced = any(not other.startswith(SIGNATURE) for other in later_goals)
-        return goal_results.result_of(status, answer.result if answer else None, displaced)
+        return self._result_of(status, answer.result if answer else None, displaced)
 
     def _missed_deadline(self, goal: _Goal, now: float) -> GoalResult | None:
-        if goal.result is None and now >= goal.sent_at + self._settings.response_timeout:
+        if goal.result is None and now >= goal.sent_at + self._response_timeout:
             return goal_results.UNANSWERED
-        if goal.aborted_at > now >= goal.sent_at + self._settings.goal_timeout:
-            return goal_results.timed_out(self._settings.goal_timeout)
+        if goal.aborted_at > now >= goal.sent_at + self._goal_timeout:
+            return goal_results.timed_out(self._goal_timeout)
         return None
 
     def _on_statuses(self, message: GoalStatusArray) -> None:
@@ -170,7 +176,7 @@ class GoalClient:
         }
         # A goal that was given up before Nav2 listed it may be on its way there.
         for goal, since in self._strays_since.items():
-            if goal not in self._statuses and now < since + self._settings.response_timeout:
+            if goal not in self._statuses and now < since + self._response_timeout:
                 strays[goal] = since
         self._strays_since = strays
         if strays and now >= self._cancel_at:

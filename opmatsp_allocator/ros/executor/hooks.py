@@ -1,4 +1,4 @@
-"""Lifting, lowering and station work: a call to the user's service, or a timed wait."""
+"""Lifting, lowering, station work and docking: a call to the user's service, or a timed wait."""
 
 import math
 from typing import Any
@@ -46,7 +46,10 @@ class ServiceHook:
             types = dict(self._node.get_service_names_and_types()).get(self._name, [])
             known = [SERVICE_TYPES[name] for name in types if name in SERVICE_TYPES]
             if known:
-                self._client = self._node.create_client(known[0], self._name)
+                try:
+                    self._client = self._node.create_client(known[0], self._name)
+                except RuntimeError:
+                    return f"{self._name} is in use with another type"
             elif types:
                 return f"{self._name} is a {types[0]}, not a {' or a '.join(SERVICE_TYPES)}"
         if self._client and self._client.service_is_ready():
@@ -79,7 +82,8 @@ class ServiceHook:
     def _request(self, step: Step) -> Any:
         if self._client.srv_type is Trigger:
             return Trigger.Request()
-        assert step.task is not None
+        if step.task is None:
+            return srv.HandlePod.Request(robot_id=self._robot_id, action=step.action.value)
         return srv.HandlePod.Request(
             robot_id=self._robot_id,
             task_id=step.task.id,

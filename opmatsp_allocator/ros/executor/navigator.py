@@ -9,6 +9,7 @@ import math
 from dataclasses import dataclass
 
 from geometry_msgs.msg import PoseStamped
+from nav2_msgs.action import NavigateToPose
 from rclpy.node import Node
 
 from opmatsp_allocator.ros.executor import goal_results
@@ -36,7 +37,13 @@ class Navigator:
         self._log = node.get_logger()
         self._settings = settings
         self._state = Nav2State(node, settings.nav2_state_service, settings.response_timeout)
-        self._goals = GoalClient(node, settings)
+        self._goals = GoalClient(
+            node,
+            NavigateToPose,
+            settings.nav2_action,
+            settings.response_timeout,
+            settings.goal_timeout,
+        )
         self._leg: _Leg | None = None
         self._was_up = self._connected = False
         self._connected_at = -math.inf
@@ -100,7 +107,8 @@ class Navigator:
         elif waited >= 0 and not self._state.in_doubt and self._goals.settled(now):
             leg.sent = True
             leg.attempts += 1
-            self._goals.send(leg.pose, now)
+            goal = NavigateToPose.Goal(pose=leg.pose, behavior_tree=self._settings.behavior_tree)
+            self._goals.send(goal, now)
         return None
 
     def _apply_policy(self, leg: _Leg, result: GoalResult, now: float) -> Outcome | None:
@@ -109,7 +117,7 @@ class Navigator:
         self._state.doubt()
         if result.policy is Policy.GIVE_UP or leg.attempts > self._settings.goal_retries:
             tries = f", after {leg.attempts} attempts" if leg.attempts > 1 else ""
-            return Outcome(False, result.reason + tries)
+            return Outcome(False, result.reason + tries, stopped=result is goal_results.CANCELLED)
         self._log.warning(f"{result.reason}; it will be sent again")
         leg.sent = False
         leg.send_at = now + self._settings.retry_delay

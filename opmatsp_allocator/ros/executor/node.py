@@ -7,19 +7,21 @@ from typing import Any
 from rclpy.node import Node
 
 from opmatsp_allocator.errors import InputError
-from opmatsp_allocator.files.fleet_file import ROBOT_ID_RULE, Pose, is_robot_id, load_fleet
-from opmatsp_allocator.fleet.agent import Action, Step
+from opmatsp_allocator.files.fleet_file import ROBOT_ID_RULE, Fleet, Pose, is_robot_id, load_fleet
+from opmatsp_allocator.fleet.agent import DOCK_REACH, Action, Step
 from opmatsp_allocator.fleet.record import RecordFile
 from opmatsp_allocator.fleet.settings import RobotProfile
+from opmatsp_allocator.model.entities import Point
 from opmatsp_allocator.ros.common.discovery import likely_cause
-from opmatsp_allocator.ros.common.parameters import declare_settings
-from opmatsp_allocator.ros.common.poses import goal_pose, pose_message
+from opmatsp_allocator.ros.common.parameters import declare_settings, naming_faults
+from opmatsp_allocator.ros.common.poses import NEAR, goal_pose, pose_message
 from opmatsp_allocator.ros.common.robot_link import FleetTopics, RobotLink
 from opmatsp_allocator.ros.common.running import seconds_now, state_folder, wall_timer
 from opmatsp_allocator.ros.common.tf_poses import TfListener
 from opmatsp_allocator.ros.common.warnings import Reminder
+from opmatsp_allocator.ros.executor.docking import Nav2Docking, charger_at
 from opmatsp_allocator.ros.executor.hooks import ServiceHook, TimedWait
-from opmatsp_allocator.ros.executor.navigator import Navigator
+from opmatsp_allocator.ros.executor.navigator import OTHER_CLIENT, Navigator
 from opmatsp_allocator.ros.executor.sensors import Sensors
 from opmatsp_allocator.ros.executor.service_call import Outcome
 from opmatsp_allocator.ros.executor.settings import ExecutorSettings
@@ -34,33 +36,34 @@ class Nav2Executor(Node):
         super().__init__("nav2_executor", **options)
         settings = self._settings = declare_settings(self, ExecutorSettings)
         robot_id, allocator_ns = identity(self.get_namespace(), settings)
-        profile, self._fixtures = _read_fleet(settings.fleet_file, robot_id)
-        self._navigator = Navigator(self, settings)
-        services = {
-            Action.LIFT: settings.lift_service,
-            Action.SERVE: settings.station_service,
-            Action.LOWER: settings.lower_service,
-        }
-        self._hooks: dict[Action, ServiceHook | TimedWait] = {
-            action: ServiceHook(self, name, robot_id, settings.hook_timeout)
-            if name
-            else TimedWait()
-            for action, name in services.items()
-        }
+        fleet = load_fleet(settings.fleet_file) if settings.fleet_file else Fleet()
+        profiles = {robot.id: robot.profile for robot in fleet.robots}
+        self._fixtures, self._chargers = _fixtures(fleet), fleet.chargers
+        with naming_faults("nav2_action, nav2_state_service and the hooks' services"):
+            self._navigator = Navigator(self, settings)
+            self._hooks = _hooks(self, settings, robot_id)
+        self._docking: Nav2Docking | None = None
+        if not settings.dock_service and any(charger.dock for charger in fleet.chargers):
+            self._docking = Nav2Docking(self, settings, fleet.chargers)
+        self._movers = [each for each in (self._navigator, self._docking) if each]
+        self._held_until = -math.inf
         self._step: Step | None = None
         self._fault: str | None = None
         self._leaving = False
         self._elapsed, self._clock_reading = 0.0, math.inf
         folder = Path(settings.record_folder or state_folder(allocator_ns)).expanduser()
-        self._topics = FleetTopics(self, allocator_ns, settings.frame_id)
-        self._link = RobotLink(
-            self._topics,
-            profile,
-            RecordFile(folder / f"{robot_id}.json"),
-            self._on_step,
-            heartbeat_period=settings.heartbeat_period,
-            repeat_service=settings.repeat_station_work or not settings.station_service,
-        )
+        with naming_faults("allocator_namespace and robot_id"):
+            self._topics = FleetTopics(self, allocator_ns, settings.frame_id)
+            self._link = RobotLink(
+                self._topics,
+                profiles.get(robot_id, RobotProfile(robot_id)),
+                RecordFile(folder / f"{robot_id}.json"),
+                self._on_step,
+                heartbeat_period=settings.heartbeat_period,
+                repeat_service=settings.repeat_station_work or not settings.station_service,
+                docks_at=self._docks_at if self._docking or settings.dock_service else None,
+            )
+            self._topics.on_enabled(robot_id, self._on_enabled)
         self._sensors = Sensors(self, settings, robot_id, transforms or TfListener(self))
         self._reminder = Reminder()
         self._update_agent()
@@ -70,13 +73,15 @@ class Nav2Executor(Node):
         """Cancel the goal, and say whether it has ended: DDS may drop a dying node's last call."""
         self._ticker.cancel()
         self._leaving, now = True, self._now()
-        self._navigator.stop(now)
-        self._navigator.poll(now)
-        return self._navigator.at_rest
+        for mover in self._movers:
+            mover.stop(now)
+            mover.poll(now)
+        return all(mover.at_rest for mover in self._movers)
 
     def destroy_node(self) -> None:
         """Nav2 would drive on without us, also after a crash."""
-        self._navigator.stop(self._now())
+        for mover in self._movers:
+            mover.stop(self._now())
         self._sensors.pose_source.destroy()
         super().destroy_node()
 
@@ -91,9 +96,12 @@ class Nav2Executor(Node):
 
     def _tick(self) -> None:
         now, step = self._now(), self._step
-        outcome = self._navigator.poll(now)
+        outcomes = [mover.poll(now) for mover in self._movers]
+        outcome = next(filter(None, outcomes), None)
         if step and step.action in self._hooks:
             outcome = self._hooks[step.action].poll(now)
+        if outcome and outcome.stopped:
+            self._held_until = now + self._settings.cancel_hold_time
         self._update_agent()
         if step and outcome:
             self._finish(step, outcome)
@@ -113,14 +121,33 @@ class Nav2Executor(Node):
             warn(f"the robot has no pose: {self._sensors.pose_source.explain()}")
 
     def _update_agent(self) -> None:
-        faults = [self._navigator.fault(), *(hook.fault() for hook in self._hooks.values())]
+        held, nav2_fault = self._elapsed < self._held_until, self._navigator.fault()
+        if nav2_fault == OTHER_CLIENT and self._step and self._step.action is Action.DOCK:
+            nav2_fault = ""  # The docking server drives to its staging pose.
+        hold = (
+            f"someone cancelled its goal, so it stays still for {self._settings.cancel_hold_time:g}"
+            " s, or until `opmatsp enable`"
+        )
+        faults = [hold if held else "", nav2_fault, *(h.fault() for h in self._hooks.values())]
         fault = next(filter(None, faults), "")
         if fault != self._fault:
             self._fault = fault
             self.get_logger().info(f"takes no new task: {fault}" if fault else "ready")
         agent, pose = self._link.agent, self._sensors.pose
-        agent.ready, agent.reason = not fault, fault
+        agent.ready, agent.reason, agent.held = not fault, fault, held
+        if pose and agent.position is None:
+            charger = charger_at(self._chargers, pose.point, DOCK_REACH)
+            if charger and self._docks_at(charger.pose.point):
+                agent.found_on_dock(charger.pose.point)
         agent.position, agent.battery = pose.point if pose else None, self._sensors.battery
+
+    def _docks_at(self, place: Point) -> bool:
+        charger = charger_at(self._chargers, place, NEAR)
+        return bool(self._settings.dock_service or (charger and charger.dock))
+
+    def _on_enabled(self) -> None:
+        self._held_until = -math.inf
+        self._link.agent.retry_docking()
 
     def _finish(self, step: Step, outcome: Outcome) -> None:
         if outcome.succeeded:
@@ -131,7 +158,8 @@ class Nav2Executor(Node):
 
     def _on_step(self, step: Step | None) -> None:
         now = self._now()
-        self._navigator.stop(now)
+        for mover in self._movers:
+            mover.stop(now)
         self._step = step
         if step is None or self._leaving:
             return
@@ -141,6 +169,8 @@ class Nav2Executor(Node):
             self._navigator.start(pose_message(pose, self._settings.frame_id), now)
         elif step.action in self._hooks:
             self._hooks[step.action].start(step, now)
+        elif self._docking and step.action in (Action.DOCK, Action.UNDOCK):
+            self._docking.start(step, now)
 
 
 def identity(namespace: str, settings: ExecutorSettings) -> tuple[str, str]:
@@ -159,15 +189,27 @@ def identity(namespace: str, settings: ExecutorSettings) -> tuple[str, str]:
     return robot_id, "/" + allocator_ns.strip("/")
 
 
-def _read_fleet(path: str, robot_id: str) -> tuple[RobotProfile, list[Pose]]:
-    """The robot's profile, and the places that may prescribe a heading."""
-    if not path:
-        return RobotProfile(robot_id), []
-    fleet = load_fleet(path)
-    profiles = {robot.id: robot.profile for robot in fleet.robots}
+def _hooks(
+    node: Node, settings: ExecutorSettings, robot_id: str
+) -> dict[Action, ServiceHook | TimedWait]:
+    services = {
+        Action.LIFT: (settings.lift_service, settings.hook_timeout),
+        Action.SERVE: (settings.station_service, settings.hook_timeout),
+        Action.LOWER: (settings.lower_service, settings.hook_timeout),
+    }
+    if settings.dock_service:
+        services[Action.DOCK] = settings.dock_service, settings.dock_timeout
+        services[Action.UNDOCK] = settings.undock_service, settings.dock_timeout
+    return {
+        action: ServiceHook(node, name, robot_id, timeout) if name else TimedWait()
+        for action, (name, timeout) in services.items()
+    }
+
+
+def _fixtures(fleet: Fleet) -> list[Pose]:
+    """The places that may prescribe a heading."""
     fixtures = [place.pose for place in (*fleet.stations, *fleet.chargers)]
-    fixtures += [robot.parking for robot in fleet.robots if robot.parking]
-    return profiles.get(robot_id, RobotProfile(robot_id)), fixtures
+    return fixtures + [robot.parking for robot in fleet.robots if robot.parking]
 
 
 def _described(step: Step) -> str:

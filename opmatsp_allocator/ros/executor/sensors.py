@@ -26,6 +26,7 @@ class Sensors:
         self.pose: Pose | None = None
         self.battery = math.nan
         self._warnings = Warnings(node)
+        self._robot_id, self._scale = robot_id, settings.battery_scale
         source, frame_id, base = settings.pose_source, settings.frame_id, settings.base_frame
         self.pose_source = (
             TfPose(transforms, node, "", robot_id, frame_id, base, self._on_pose)
@@ -40,10 +41,16 @@ class Sensors:
         self.pose = pose_of(message)
 
     def _on_battery(self, message: BatteryState) -> None:
-        level = message.percentage
+        level = message.percentage / self._scale
         if math.isnan(level) or 0.0 <= level <= MAX_LEVEL:
             self.battery = min(level, 1.0)
         else:
             self.battery = math.nan
-            text = f"ignoring {self._battery_topic}: percentage must be from 0 to 1, not {level:g}"
+            text = (
+                f"robot {self._robot_id!r} will not be sent to charge: the percentage on "
+                f"{self._battery_topic} must be on a scale from 0 to {self._scale:g}, not "
+                f"{message.percentage:g}"
+            )
+            if self._scale < message.percentage <= 100 * MAX_LEVEL:
+                text += ". If its scale is 0 to 100, set the executor's battery_scale to 100"
             self._warnings.warn("battery", text)

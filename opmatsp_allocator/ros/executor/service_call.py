@@ -14,6 +14,8 @@ class Outcome:
     reason: str = ""
     uncertain: bool = False
     """The work may have happened all the same."""
+    stopped: bool = False
+    """Someone cancelled it on purpose."""
 
 
 class ServiceCall:

@@ -2,22 +2,20 @@
 
 from dataclasses import dataclass
 
-from rclpy.exceptions import InvalidTopicNameException
-from rclpy.expand_topic_name import expand_topic_name
-from rclpy.validate_full_topic_name import validate_full_topic_name
-
 from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.fleet.settings import setting
+from opmatsp_allocator.ros.common.parameters import check_path, check_ros_name
 from opmatsp_allocator.ros.common.pose_topics import POSE_SOURCES
 
 _HOOK = "The HandlePod or Trigger service that {}. Left empty, the executor waits for {}."
 _NAMES = (
-    "allocator_namespace",
     "nav2_action",
     "nav2_state_service",
     "lift_service",
     "lower_service",
     "station_service",
+    "dock_service",
+    "undock_service",
 )
 _DAY = 86_400.0
 
@@ -38,6 +36,9 @@ class ExecutorSettings:
     pose_source: str = setting("amcl_pose", "The topic that has the robot's pose.", *POSE_SOURCES)
     base_frame: str = setting("base_link", "With pose_source tf, the robot's frame.")
     heartbeat_period: float = setting(0.5, "Seconds between heartbeats.", 0.05, 60.0)
+    battery_scale: float = setting(
+        1.0, "The percentage that battery_state gives for a full battery.", 1.0, 1000.0
+    )
 
     nav2_action: str = setting("navigate_to_pose", "The NavigateToPose action.")
     nav2_state_service: str = setting(
@@ -51,6 +52,16 @@ class ExecutorSettings:
     nav2_timeout: float = setting(
         60.0, "Seconds that a drive waits for Nav2 to be active again.", 0.1, _DAY
     )
+    cancel_hold_time: float = setting(
+        60.0, "Seconds that the robot stays still after someone cancels its goal.", 0.0, _DAY
+    )
+
+    dock_service: str = setting(
+        "", "The HandlePod or Trigger service that docks at every charger, in place of Nav2."
+    )
+    undock_service: str = setting("", "The same for undocking. It needs dock_service.")
+    dock_type: str = setting("", "Sent with UndockRobot. Nav2 needs it if it has several types.")
+    dock_timeout: float = setting(120.0, "Seconds in which to dock, or to undock.", 0.1, _DAY)
 
     lift_service: str = setting("", _HOOK.format("lifts a pod", "the allocator's lift_time"))
     lower_service: str = setting("", _HOOK.format("lowers a pod", "the allocator's lower_time"))
@@ -69,11 +80,9 @@ class ExecutorSettings:
             if not getattr(self, parameter).strip("/"):
                 raise InputError(f"{parameter} cannot be empty")
         for parameter in _NAMES:
-            name = getattr(self, parameter)
-            if parameter == "allocator_namespace":
-                name = name.strip("/")
-            try:
-                if name:
-                    validate_full_topic_name(expand_topic_name(name, "node", "/"))
-            except (InvalidTopicNameException, ValueError):
-                raise InputError(f"{parameter} is not a valid ROS name: {name!r}") from None
+            check_ros_name(parameter, getattr(self, parameter))
+        if namespace := self.allocator_namespace.strip("/"):
+            check_ros_name("allocator_namespace", f"/{namespace}", substitutions=False)
+        check_path("record_folder", self.record_folder)
+        if self.undock_service and not self.dock_service:
+            raise InputError("undock_service needs dock_service")

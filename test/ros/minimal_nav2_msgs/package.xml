@@ -2,7 +2,7 @@
 <package format="3">
   <name>nav2_msgs</name>
   <version>0.0.0</version>
-  <description>A stand-in for tests that holds only the NavigateToPose action.</description>
+  <description>A stand-in for tests that holds only the actions that the executor calls.</description>
   <maintainer email="maintainers@opmatsp.example">The opmatsp_allocator project</maintainer>
   <license>Apache-2.0</license>
   <buildtool_depend>ament_cmake</buildtool_depend>

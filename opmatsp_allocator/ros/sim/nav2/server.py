@@ -23,6 +23,8 @@ from opmatsp_allocator.travel import PlaceError
 
 ERROR_CODES = {"no_transform": 0, "no_progress": 105, "outside_map": 204, "no_path": 208}
 FAILURES = ("reject", "preempt", "cancel", "hang", *ERROR_CODES)
+DOCKING_ERROR_CODES = {"not_detected": 904, "no_control": 905, "no_charge": 906}
+DOCKING_FAILURES = ("hang", *DOCKING_ERROR_CODES)
 NO_FAILURE = "none"
 # AMCL is silent until the robot has moved this far.
 AMCL_STEP = 0.25
@@ -41,6 +43,8 @@ class NavigationServer:
 
     def __init__(self, node: Node, robot_id: str, body: Body, failures: Iterator[str]) -> None:
         self.active = False
+        self.docked = False
+        """A robot on a dock makes no progress."""
         self.body = body
         self._node, self._failures = node, failures
         self._time = 0.0
@@ -87,6 +91,8 @@ class NavigationServer:
             return
         if drive.handle.is_cancel_requested or not self.active:
             self._terminate(drive)
+        elif self.docked:
+            self._terminate(drive, ERROR_CODES["no_progress"])
         elif drive.failure in ERROR_CODES:
             self._terminate(drive, ERROR_CODES[drive.failure])
         elif drive.failure in ("preempt", "cancel"):
