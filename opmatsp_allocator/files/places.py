@@ -39,7 +39,8 @@ def with_ids(records: list[InputRecord], noun: str) -> Iterator[tuple[str, Input
     for record in records:
         identifier = record.text(id_names(noun))
         if identifier and first.setdefault(identifier, record) is not record:
-            record.error(f"this id is already used at {first[identifier].where}")
+            advice = "; --column can join columns into an id" if record.source.is_csv else ""
+            record.error(f"this id is already used at {first[identifier].where}{advice}")
         yield identifier, record
 
 

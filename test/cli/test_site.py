@@ -6,6 +6,12 @@ from pathlib import Path
 import pytest
 
 from opmatsp_allocator.files import load_stream, load_tasks
+from opmatsp_allocator.fleet.agent import Agent
+from opmatsp_allocator.fleet.dispatcher import Dispatcher
+from opmatsp_allocator.fleet.settings import RobotProfile, Settings, Site
+from opmatsp_allocator.fleet.state.stored import Stored
+from opmatsp_allocator.travel import Manhattan
+from test.fleet.support import move
 
 MOVES = "id,kind,pod_x,pod_y,dest_x,dest_y"
 FLEET = """\
@@ -180,3 +186,19 @@ def test_generate_can_keep_off_unexplored_space(run):
     problem, _ = load_stream("b.json")
     assert {task.pod for task in problem.tasks} == {(1.5, 2.5), (2.5, 2.5)}
     assert problem.distance.free.sum() == 2
+
+
+@pytest.mark.parametrize("asked", ["Cold Store", "COLD  STORE", "\uff43old store"])
+def test_capabilities_match_by_one_rule(durations, makespan, asked):
+    write(robot_csv="id,x,y,capabilities\nnear,10,0,\nable,0,0,cold store")
+    Path("cold.csv").write_text(f"{MOVES},capability\nt1,move,10,0,40,0,{asked}", "utf-8")
+    assert makespan("cold.csv --robots robot.csv") == 40
+    assert durations("cold.csv --robots robot.csv") == [40, 40]
+
+    dispatcher = Dispatcher(Settings(), Site(), Manhattan(), Stored(journal_id=1))
+    agent = Agent(RobotProfile("able", capabilities=("cold store",)), 1)
+    agent.position = (0, 0)
+    dispatcher.on_state(agent.poll(0).state, 0)
+    dispatcher.submit([move("t1", (10, 0), (40, 0), capability=asked)], 0)
+    dispatcher.poll(0)
+    assert dispatcher.tasks(0)[0].robot_id == "able"

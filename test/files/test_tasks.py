@@ -54,6 +54,8 @@ SAVED = {
     "extra columns": f',note,{HEADER},note\n0,"a,\nb",{FIRST},1.5\n1,,{SECOND},"2,5"',
     "placeholders": CLEAN.replace("Süd,,", "Süd,NULL,n/a").replace("1,,", "1,-,"),
     "guarded id": CLEAN.replace("007", '="007"').replace("4.5", "'4.5"),
+    "units in cells": CLEAN.replace("4.5", "4.5 m").replace("12.75", "1275cm"),
+    "units twice": f"{HEADER.replace('pod_x', 'pod_x (m)')}\n,,m\n{FIRST}\n{SECOND}",
     "signs": CLEAN.replace("-6", "6-").replace("4.5", "+45e-1"),
     "minus": CLEAN.replace("-6", "\u22126"),
     "stray byte": f"{HEADER},note\n{FIRST},äöü\n{SECOND},".encode() + b"\xff",
@@ -127,6 +129,9 @@ def test_a_number_that_reads_both_ways_is_settled_or_refused(
         (CLEAN + "2 rows exported", "row 4: task '2 rows exported': kind is missing"),
         (CLEAN + FIRST, "row 4: task '007': this id is already used at row 2"),
         (CLEAN.replace("4.5", "#DIV/0!"), "row 2: task '007': pod_x must be a number"),
+        (CLEAN.replace("4.5", "4 s"), "pod_x must be a number"),
+        (CLEAN.replace("4.5", "4 m").replace("pod_x", "pod_x (mm)"), "must be a number"),
+        (f"{HEADER.replace('pod_x', 'pod_x (m)')}\n,,mm\n{FIRST}", "row 2: .* units"),
         (CLEAN.replace("4.5", "1_0"), "pod_x must be a number"),
         (CLEAN.replace("4.5", ""), "row 2: task '007': pod_x is missing"),
         (CLEAN.replace("pod_y", "Pod X"), "Pod X is given more than once"),
@@ -135,7 +140,7 @@ def test_a_number_that_reads_both_ways_is_settled_or_refused(
         (CLEAN.replace("kind", "sort"), r"^\S+ there is no column for kind; --column .*$"),
         (f"{FIRST}\n{SECOND}", "no header row with a column called id"),
     ],
-    ids=range(14),
+    ids=range(17),
 )
 def test_no_row_is_dropped_or_guessed_at(load, content, cause):
     with pytest.raises(InputError, match=cause):

@@ -64,6 +64,7 @@ def test_two_tasks_a_minute_apart(read, caplog, times):
         (("20250314", "20250315"), "row 2.* a date or seconds"),
         (("250314085930",), "row 2.* neither a Unix time"),
         (("14032025085930",), "row 2.* neither a Unix time"),
+        (("45730,374653", "45730,375"), "row 2.* seconds or a spreadsheet's date"),
         (("1,74194E+12",), "row 2.* lost its last digits"),
         (("2025-03-14 08:00:00", "1900-01-01 00:00:00"), "^[^\n]*row 3.* placeholder[^\n]*$"),
         (("1970-01-01 01:00", "2025-03-14 08:00"), "^[^\n]*row 2.* placeholder[^\n]*$"),
@@ -87,6 +88,7 @@ def test_what_is_unclear_is_refused_by_its_row_and_column(read, times, cause):
     [
         (("105930", "110030"), "looks like a time of day"),
         (("45730,375", "45730,376"), "spreadsheet's dates"),
+        (("5", "9", "999999999"), "row 4: release_time"),
         (("08:59", "09:00"), "hours and minutes"),
         (("2025-03-14 08:00", "2000-01-01 00:00", "2025-03-14 09:00"), "row 3: release_time"),
     ],

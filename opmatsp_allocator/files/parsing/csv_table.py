@@ -10,7 +10,7 @@ from itertools import chain
 from typing import NamedTuple
 
 from opmatsp_allocator.errors import InputError
-from opmatsp_allocator.files.parsing.normalization import key_of
+from opmatsp_allocator.files.parsing.normalization import key_of, unit_of
 from opmatsp_allocator.files.parsing.text import trimmed
 
 MAX_ENTRIES = 200_000
@@ -91,9 +91,12 @@ def table_of(
                 f"a value that holds {delimiter!r} needs quotes",
             )
         elif filled == 1 and all(map(_UNIT.fullmatch, cells)):
-            units = (cell.strip("()[]-") for cell in cells + [""] * len(header))
+            units = [cell.strip("()[]-") for cell in cells + [""] * len(header)]
+            for name, unit in zip(header, units, strict=False):
+                if unit and unit_of(name) not in ("", unit):
+                    report_error(number, f"this row of units has {unit} under {name!r}")
             header = [
-                f"{name} ({unit})" if unit else name
+                f"{name} ({unit})" if unit and not unit_of(name) else name
                 for name, unit in zip(header, units, strict=False)
             ]
         else:

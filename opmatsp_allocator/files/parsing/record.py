@@ -14,7 +14,7 @@ from opmatsp_allocator.files.parsing.csv_table import MAX_ENTRIES
 from opmatsp_allocator.files.parsing.json_yaml import REPEATED, Fields, fields_of
 from opmatsp_allocator.files.parsing.normalization import NumberFormat, key_of, unit_of
 from opmatsp_allocator.files.parsing.text import is_garbled, trimmed
-from opmatsp_allocator.files.parsing.units import scale_of
+from opmatsp_allocator.files.parsing.units import scale_of, without_unit
 from opmatsp_allocator.model.entities import LARGEST_NUMBER
 
 Key = str | tuple[str, ...]
@@ -323,6 +323,9 @@ class InputRecord:
         placeholder = min(max(0.0, minimum), maximum)
         try:
             scale = scale_of(name)
+            if isinstance(value, str) and value[-1:].isalpha():
+                renamed, value = without_unit(name, value)
+                scale = scale_of(renamed)
         except InputError as error:
             self.column_error(str(error))
             return placeholder

@@ -7,7 +7,7 @@ is read as it stands but looks like something else gets a note.
 
 import re
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import compress, pairwise
 from statistics import median_low
 from typing import NamedTuple
 
@@ -65,6 +65,7 @@ def release_times(records: list[InputRecord]) -> list[float]:
     if first == _SECONDS:
         if not hint:
             _check_seconds(cells, times)
+        _note_long_pause(cells, times)
     elif first.startswith(_TIME_OF_DAY):
         _check_times_of_day(cells, times, hint)
     else:
@@ -156,14 +157,19 @@ def _check_seconds(cells: list[_Cell], times: Sequence[float]) -> None:
             _note(cells[0], f"is read as seconds, but looks like a time of day; {advice}")
             return
     as_days = _SPREADSHEET_DAYS[0] < min(times) <= max(times) < _SPREADSHEET_DAYS[1]
-    if as_days or (max(times) < 1 and digits > 7):
+    # As a share of a day, a time needs more decimals than a clock gives to seconds.
+    long = [cell for cell in cells if re.search(r"[.,]\d{5}", cell.text)]
+    if long and as_days:
+        long[0].refuse(f"could be seconds or a spreadsheet's date; save it as a date, or {advice}")
+    elif as_days or (long and max(times) < 1):
         _note(cells[0], "is read as seconds; if it holds a spreadsheet's dates, save them as dates")
     elif min(times) > 2 * _DAY and not any(cell.record.errors for cell in cells):
         _note(cells[0], f"is read as seconds, so the first task is days away; if so, {advice}")
 
 
 def _check_times_of_day(cells: list[_Cell], times: Sequence[float], hint: str) -> None:
-    if not hint and not any(isinstance(it, Timestamp) and it.has_seconds for _, _, it in cells):
+    stated = "mm" in hint
+    if not stated and not any(isinstance(it, Timestamp) and it.has_seconds for _, _, it in cells):
         if not any(re.match(r"\d\d", cell.text) for cell in cells):
             cells[0].record.error(
                 f"{_KEY} must be seconds or like 08:30:00, not {short_repr(cells[0].text)}, "
@@ -183,14 +189,18 @@ def _check_times_of_day(cells: list[_Cell], times: Sequence[float], hint: str) -
 
 
 def _check_dates(cells: list[_Cell], times: Sequence[float]) -> None:
-    pause, after = _longest_pause(times)
-    if pause <= _LONGEST_PAUSE:
-        return
     unreal = [not _REAL_DATES[0] <= time < _REAL_DATES[1] for time in times]
-    for cell, is_unreal in zip(cells, unreal, strict=True):
-        if is_unreal:
+    # Times of day are often stored with one and the same unreal date.
+    if any(unreal) and max(times) - min(times) > _LONGEST_PAUSE:
+        for cell in compress(cells, unreal):
             cell.refuse("looks like a placeholder for no date; give the time, or leave it empty")
-    if not any(unreal):
+    else:
+        _note_long_pause(cells, times)
+
+
+def _note_long_pause(cells: list[_Cell], times: Sequence[float]) -> None:
+    pause, after = _longest_pause(times)
+    if pause > _LONGEST_PAUSE:
         before = times.index(max(time for time in times if time < times[after]))
         odd = before if median_low(times) >= times[after] else after
         other = cells[before + after - odd].record.where

@@ -41,6 +41,7 @@ _QUANTITIES: tuple[tuple[re.Pattern[str], dict[str, float], str], ...] = (
     (re.compile(r"(pose|start|parking|origin)$"), {"m": 1.0, "metres": 1.0, "meters": 1.0}, "m"),
     (re.compile(""), _METRES, "mm, cm, m, km, in or ft"),
 )
+_WITH_UNIT = re.compile(r"(.*\d) ?([a-z/]+)")
 
 
 @lru_cache(maxsize=4096)
@@ -51,6 +52,19 @@ def scale_of(name: str) -> float:
     if unit and unit not in sizes:
         raise InputError(f"{name} has a unit that does not fit; it takes {wanted}")
     return sizes.get(unit, 1.0)
+
+
+def without_unit(name: str, text: str) -> tuple[str, str]:
+    """A cell such as "12 s", as the name with that unit, and the number. Others are unchanged."""
+    found = _WITH_UNIT.fullmatch(text[:100])
+    if not found or len(text) > 100:
+        return name, text
+    renamed = f"{key_of(name)} ({found[2]})"
+    try:
+        scale = scale_of(renamed)
+    except InputError:
+        return name, text
+    return (renamed, found[1]) if not unit_of(name) or scale == scale_of(name) else (name, text)
 
 
 def stated_unit(name: str) -> str:
