@@ -1,36 +1,26 @@
 """`opmatsp simulate`."""
 
-import json
 import logging
 from collections.abc import Iterator
-from dataclasses import asdict, replace
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from opmatsp_allocator.cli import options
 from opmatsp_allocator.cli.main import INTERRUPTED
+from opmatsp_allocator.cli.parallel import in_parallel
 from opmatsp_allocator.cli.progress import progress_bar
-from opmatsp_allocator.errors import InputError
+from opmatsp_allocator.cli.simulate_options import FleetSizes, changed_settings, note_idle_settings
+from opmatsp_allocator.cores import usable_cores
+from opmatsp_allocator.errors import AllocatorError, InfeasibleError, InputError
 
 if TYPE_CHECKING:
-    from opmatsp_allocator.fleet.settings import Settings, Station
-    from opmatsp_allocator.model import Problem, Robot
-    from opmatsp_allocator.sim.run import Stream
-
-_UNITS = {
-    "robots": "robots",
-    "dispatch": "dispatch",
-    "window": "window s",
-    "throughput": "tasks/h",
-    "mean_wait": "mean wait s",
-    "p95_wait": "p95 wait s",
-    "empty_travel": "empty m",
-    "utilisation": "utilisation",
-}
-_NOTE = "Robots do not block each other in this simulation."
-# Nothing fails or parks here, and no battery runs down.
-_IDLE_SETTINGS = ("battery_", "park_after", "max_attempts", "keep_finished")
+    from opmatsp_allocator.model import Problem
+    from opmatsp_allocator.sim.sizing import Targets
+    from opmatsp_allocator.sim.sweep import Outcome, Trial, Workload
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +29,8 @@ log = logging.getLogger(__name__)
     epilog=options.examples(
         "opmatsp simulate problem.yaml",
         "opmatsp simulate tasks.csv --robots robots.csv --map map.yaml --rate 600/h",
-        "opmatsp simulate problem.json --load 1.5 --fleet-size 20 --fleet-size 30 --window 5",
+        "opmatsp simulate problem.json --load 1.5 --fleet-size 20 --window 1 --window 5",
+        "opmatsp simulate shift.yaml --fleet-size 4-12 --target-p95-wait 60 --plot sizes.png",
     )
 )
 @click.argument("file")
@@ -58,10 +49,24 @@ log = logging.getLogger(__name__)
 @click.option(
     "--fleet-size",
     "sizes",
-    type=click.IntRange(1, 2000),
-    metavar="N",
+    type=FleetSizes(),
     multiple=True,
-    help="Give it once for each size to try.  [default: FILE's robots]",
+    help="The sizes to try: 8, a range such as 4-12, or one with a step, 10-50:5. Give it as "
+    "often as you like.  [default: FILE's robots]",
+)
+@click.option(
+    "--target-p95-wait",
+    type=options.NUMBER,
+    metavar="SECONDS",
+    help="Name the smallest fleet whose 95th-percentile wait is no longer.",
+)
+@click.option(
+    "--target-mean-wait", type=options.NUMBER, metavar="SECONDS", help="The same for the mean wait."
+)
+@click.option(
+    "--target-throughput",
+    type=options.Rate("h"),
+    help="The same for a rate of finished tasks, such as 600/h.  [default unit: /h]",
 )
 @click.option(
     "--window",
@@ -93,17 +98,47 @@ log = logging.getLogger(__name__)
     metavar="N",
     help="For the arrivals and the solver.  [default: 0]",
 )
+@click.option(
+    "--seeds",
+    type=click.IntRange(1, 1000),
+    default=1,
+    metavar="N",
+    help="Repeat each run with this many seeds, from --seed on, for a spread.  [default: 1]",
+)
+@click.option(
+    "--workers",
+    type=click.IntRange(1, 1024),
+    metavar="N",
+    help="Runs to play at once. The figures do not depend on it.  [default: one a core]",
+)
+@click.option(
+    "--plot",
+    type=options.PICTURE,
+    help="Draw throughput and waits against fleet size, as .png or .svg.",
+)
+@click.option(
+    "--task-log",
+    type=options.OutputPath(".csv", ".xlsx"),
+    help="Write a row for each task of each run to a .csv or .xlsx file.",
+)
 @options.format_options
 @options.problem_options
 def simulate(
     file: str,
     rate: float | None,
     load: float | None,
-    sizes: tuple[int, ...],
+    sizes: tuple[list[int], ...],
+    target_p95_wait: float | None,
+    target_mean_wait: float | None,
+    target_throughput: float | None,
     windows: tuple[float, ...],
     changes: tuple[str, ...],
     iterations: int,
     seed: int,
+    seeds: int,
+    workers: int | None,
+    plot: str | None,
+    task_log: str | None,
     as_json: bool,
     as_csv: bool,
     **values: Any,
@@ -119,123 +154,89 @@ def simulate(
     if load == 0:
         raise click.UsageError("--load must be above 0.")
 
+    from opmatsp_allocator.cli.simulate_log import check_room, save_task_log
+    from opmatsp_allocator.cli.simulate_report import report
+    from opmatsp_allocator.files.parsing.text import files_read
     from opmatsp_allocator.files.problems import load_scenario
     from opmatsp_allocator.fleet.settings import Settings
     from opmatsp_allocator.model import costs_of
-    from opmatsp_allocator.sim.streams import full_rate, random_arrivals, with_permits
+    from opmatsp_allocator.sim.sizing import Targets, summarise
+    from opmatsp_allocator.sim.streams import full_rate, with_permits
+    from opmatsp_allocator.sim.sweep import Workload, trials_of
 
-    changed = _changed_settings(changes)
+    changed = changed_settings(changes)
     settings = replace(Settings(iterations=iterations, seed=seed), **changed)
-    _note_idle_settings(changed, settings, windows)
-    trials = [replace(settings, window_time=each) for each in dict.fromkeys(windows)] or [settings]
-    problem, timed, stations = load_scenario(file, changed.get("robot_speed"), **values)
+    note_idle_settings(changed, settings, windows)
+    variants = [replace(settings, window_time=it) for it in dict.fromkeys(windows)] or [settings]
+    with files_read() as inputs:
+        problem, timed, stations = load_scenario(file, changed.get("robot_speed"), **values)
+    options.refuse_overwriting([*inputs], [plot, task_log])
     if problem.travel is not None or not timed:
         raise InputError(f"{file}: a simulation needs tasks, with places and not a travel matrix")
     costs_of(problem)  # Names the tasks that no robot can do.
-    robots, stream = with_permits(problem, timed)
     if load:
         rate = 3600 * load * full_rate(problem, settings.lift_time + settings.lower_time)
-    if rate:
-        stream = random_arrivals([request for _, request in stream], rate / 3600, seed)
+    robots, stream = with_permits(problem, timed)
+    workload = Workload(robots, stream, problem.distance, stations, rate, bool(task_log))
+    tried = dict.fromkeys(size for group in sizes for size in group) or [len(robots)]
+    trials = trials_of(tried, variants, range(seed, seed + seeds))
+    targets = Targets(target_throughput, target_mean_wait, target_p95_wait)
+    _note_limits(workload, targets, range(seed, seed + seeds))
+    if task_log:
+        check_room(task_log, len(trials) * len(stream))
 
-    rows: list[dict[str, Any]] = []
+    outcomes: dict[Trial, Outcome] = {}
+    ending: BaseException | None = None
     try:
-        for row in _runs(problem, robots, stations, stream, tuple(dict.fromkeys(sizes)), trials):
-            rows.append(row)
-    except KeyboardInterrupt:
-        if not rows:
-            raise
-        click.echo(_report(rows, len(stream), rate, shape), nl=False)
+        for trial, outcome in _play(problem, workload, trials, workers or usable_cores()):
+            outcomes[trial] = outcome
+    except (KeyboardInterrupt, AllocatorError) as error:
+        ending = error
+    rows = summarise(trials, outcomes)
+    if all(row.reason for row in rows):
+        ending = ending or InfeasibleError(
+            "\n".join(dict.fromkeys(row.reason or "" for row in rows))
+        )
+        if not (sizes and rows):
+            raise ending
+    click.echo(report(rows, workload, targets, shape), nl=False)
+    if task_log:
+        save_task_log({it: outcomes[it] for it in trials if it in outcomes}, task_log)
+    if plot:
+        from opmatsp_allocator.plots import save_figure
+        from opmatsp_allocator.plots.sizing import plot_sizing
+
+        save_figure(plot_sizing(rows, workload, targets), plot)
+    if isinstance(ending, KeyboardInterrupt):
         click.echo("Interrupted: these are the results so far.", err=True)
-        raise click.exceptions.Exit(INTERRUPTED) from None
-    click.echo(_report(rows, len(stream), rate, shape), nl=False)
+        raise click.exceptions.Exit(INTERRUPTED)
+    if ending:
+        raise ending
 
 
-def _changed_settings(changes: tuple[str, ...]) -> dict[str, Any]:
-    from opmatsp_allocator.fleet.settings import Settings
-    from opmatsp_allocator.sim.run import FIXED_SETTINGS
-
-    defaults, values = asdict(Settings()), {}
-    for change in changes:
-        name, _, text = (part.strip() for part in change.partition("="))
-        if name not in defaults:
-            raise click.UsageError(f"--set: the allocator has no parameter {name!r}.")
-        if name in FIXED_SETTINGS:
-            raise click.UsageError(f"--set: {name} has no part in a simulation.")
-        try:
-            values[name] = click.types.convert_type(type(defaults[name]))(text)
-        except click.BadParameter as error:
-            raise click.UsageError(f"--set {name}: {error.message}") from None
-    return values
+def _note_limits(workload: "Workload", targets: "Targets", seeds: range) -> None:
+    if len(seeds) > 1 and not workload.rate:
+        log.warning("the seeds vary only the solver; with --rate or --load, the arrivals vary too")
+    if targets.throughput and targets.throughput > (most := min(map(workload.arrival_rate, seeds))):
+        log.warning(
+            "no fleet can finish %g tasks an hour, as they arrive at only %.4g; raise --rate",
+            *(targets.throughput, most),
+        )
 
 
-def _note_idle_settings(
-    changed: dict[str, Any], settings: "Settings", windows: tuple[float, ...]
-) -> None:
-    for name in changed:
-        solver = name.partition("_")[0]
-        if name.startswith(_IDLE_SETTINGS):
-            log.warning("ignored %s, which has no part in a simulation", name)
-        elif solver in ("ga", "ilp") and solver != settings.solver:
-            log.warning("ignored %s, which needs --set solver=%s", name, solver)
-        elif name == "window_time" and windows:
-            log.warning("ignored window_time, in favour of --window")
+def _play(
+    problem: "Problem", workload: "Workload", trials: list["Trial"], workers: int
+) -> Iterator[tuple["Trial", "Outcome"]]:
+    from opmatsp_allocator.sim.streams import shortfall
+    from opmatsp_allocator.sim.sweep import Outcome, play
 
-
-def _runs(
-    problem: "Problem",
-    own: list["Robot"],
-    stations: tuple["Station", ...],
-    stream: "Stream",
-    sizes: tuple[int, ...],
-    trials: list["Settings"],
-) -> Iterator[dict[str, Any]]:
-    from opmatsp_allocator.fleet.dispatcher import Dispatcher
-    from opmatsp_allocator.sim import run
-    from opmatsp_allocator.sim.baseline import NearestDispatcher
-    from opmatsp_allocator.sim.streams import fleet_of
-
-    fleets = [fleet_of(own, size) for size in sizes] or [own]
-    contenders: list[tuple[str, type[Dispatcher], Settings]] = [
-        ("nearest robot", NearestDispatcher, trials[0]),
-        *(("opmatsp", Dispatcher, settings) for settings in trials),
-    ]
-    with progress_bar(len(stream) * len(fleets) * len(contenders), "simulating", "tasks") as bar:
-        for robots in fleets:
-            for name, sort, settings in contenders:
-                figures = run.simulate(
-                    robots,
-                    stream,
-                    problem.distance,
-                    settings,
-                    stations=stations,
-                    dispatcher_type=sort,
-                    on_task_done=bar.update,
-                )
-                window = settings.window_time if sort is Dispatcher else None
-                yield {"robots": len(robots), "dispatch": name, "window": window} | asdict(figures)
-
-
-def _report(rows: list[dict[str, Any]], tasks: int, rate: float | None, shape: str) -> str:
-    from opmatsp_allocator.files.tables import format_csv, format_table
-
-    if shape == "json":
-        return json.dumps({"tasks": tasks, "rate": rate, "results": rows}) + "\n"
-    if shape == "csv":
-        return format_csv(list(rows[0]), [list(row.values()) for row in rows])
-    baseline = {row["robots"]: row["empty_travel"] for row in rows if row["window"] is None}
-    lines = []
-    for row in rows:
-        shown = row | {
-            "throughput": round(row["throughput"]),
-            "mean_wait": round(row["mean_wait"], 1),
-            "p95_wait": round(row["p95_wait"], 1),
-            "empty_travel": round(row["empty_travel"]),
-            "utilisation": f"{row['utilisation']:.0%}",
-        }
-        before = baseline[row["robots"]] if row["window"] is not None else 0.0
-        change = f"{row['empty_travel'] / before - 1:+.0%}" if before else None
-        lines.append([*(shown[name] for name in _UNITS), change])
-    table = format_table([*_UNITS.values(), "empty travel"], lines)
-    arrivals = f", arriving at {rate:,.0f} an hour" if rate else ""
-    return f"{table}\n\n{tasks:,} tasks{arrivals}. {_NOTE}\n"
+    reasons = {size: shortfall(problem, size) for size in {trial.robots for trial in trials}}
+    yield from ((it, Outcome(reason=reasons[it.robots])) for it in trials if reasons[it.robots])
+    left = [trial for trial in trials if not reasons[trial.robots]]
+    with (
+        progress_bar(len(workload.stream) * len(left), "simulating", "tasks", miniters=0) as bar,
+        closing(in_parallel(partial(play, workload), left, workers, bar.update)) as results,
+    ):
+        for number, result in enumerate(results, 1):
+            bar.set_postfix_str(f"{number} of {len(left)} runs", refresh=False)
+            yield result

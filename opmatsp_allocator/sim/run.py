@@ -5,7 +5,8 @@ import math
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -52,6 +53,18 @@ class Figures:
     """The share of the robots' time spent driving, lifting, serving and lowering."""
 
 
+class TaskTimes(NamedTuple):
+    """Who did a task, and when, in the stream's seconds."""
+
+    task: str
+    robot: str
+    release: float
+    lift: float
+    """When the lift began."""
+    end: float
+    wait: float
+
+
 def simulate(
     robots: Sequence[Robot],
     stream: Stream,
@@ -60,7 +73,7 @@ def simulate(
     *,
     stations: Sequence[Station] = (),
     dispatcher_type: Callable[[Settings, Site, Distance, Stored], Dispatcher] = Dispatcher,
-    on_task_done: Callable[[], object] = lambda: None,
+    on_task_done: Callable[[TaskTimes], object] = lambda _: None,
 ) -> Figures:
     """Messages take no time, and a window's plan takes `settings.time_limit`. With
     `settings.iterations`, which here counts for each task of a window, the same input always gives
@@ -86,7 +99,7 @@ class _Run:
         distance: Distance,
         settings: Settings,
         dispatcher: Dispatcher,
-        on_task_done: Callable[[], object],
+        on_task_done: Callable[[TaskTimes], object],
     ) -> None:
         self._settings, self._dispatcher, self._on_task_done = settings, dispatcher, on_task_done
         self._coming = deque(sorted(stream, key=lambda timed: timed[0]))
@@ -99,7 +112,7 @@ class _Run:
                 RobotProfile(robot.id, robot.speed),
                 robot.position,
                 distance,
-                on_step=self._count,
+                on_step=partial(self._count, robot.id),
                 heartbeat_period=_HEARTBEAT_PERIOD,
                 repeat_period=_HEARTBEAT_PERIOD,
             )
@@ -109,6 +122,7 @@ class _Run:
         self._result: Result | None = None
         self._result_at = math.inf
         self._waiting: dict[str, float] = {}
+        self._lifted: dict[str, TaskTimes] = {}
         self._waits: list[float] = []
         self._unfinished = len(stream)
         self._handling = 0.0
@@ -165,7 +179,7 @@ class _Run:
                     raise InfeasibleError(f"task {status.task_id!r}: {status.reason}")
                 if status.state is TaskState.DONE:
                     self._unfinished -= 1
-                    self._on_task_done()
+                    self._on_task_done(self._lifted.pop(status.task_id)._replace(end=self._now))
             for report in output.allocations:
                 if report.fallback_reason:
                     raise SolverError(report.fallback_reason)
@@ -227,11 +241,14 @@ class _Run:
             causes = [f"task {task.task_id!r}: {task.reason}" for task in stuck if task.reason]
             raise InfeasibleError("\n".join(causes[:20]))
 
-    def _count(self, step: Step) -> None:
+    def _count(self, robot: str, step: Step) -> None:
         self._handling += step.duration
         self._active_at = self._now
         if step.action is Action.LIFT and step.task:
-            self._waits.append(self._now - step.duration - self._waiting.pop(step.task.id))
+            task, lift = step.task.id, self._now - step.duration
+            release = self._waiting.pop(task)
+            self._lifted[task] = TaskTimes(task, robot, release, lift, math.inf, lift - release)
+            self._waits.append(lift - release)
 
     def _figures(self) -> Figures:
         robots, duration = self._robots.values(), self._now - self._began

@@ -2,11 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
 from opmatsp_allocator.fleet.messages import TaskRequest
 from opmatsp_allocator.model import Problem, Robot, costs_of
+
+# Leaves room for a copy's number in an id.
+_MAX_STEM = 50
 
 
 def random_arrivals(
@@ -58,5 +62,28 @@ def full_rate(problem: Problem, lift_and_lower: float = 0.0) -> float:
 
 
 def fleet_of(robots: Sequence[Robot], size: int) -> list[Robot]:
-    """The first robots; beyond their number, copies of them in turn."""
-    return [replace(robots[number % len(robots)], id=f"robot_{number}") for number in range(size)]
+    """The first robots; beyond their number, copies of them in turn, named as in `agv1_2`."""
+    fleet, taken = list(robots[:size]), {robot.id for robot in robots}
+    for number in range(len(robots), size):
+        round_, index = divmod(number, len(robots))
+        names = (f"{robots[index].id[:_MAX_STEM]}_{copy}" for copy in count(round_ + 1))
+        fleet.append(replace(robots[index], id=next(it for it in names if it not in taken)))
+        taken.add(fleet[-1].id)
+    return fleet
+
+
+def shortfall(problem: Problem, size: int) -> str | None:
+    """Why the fleet of this size cannot do every task, if it cannot."""
+    undone = np.flatnonzero(~costs_of(problem).allowed[:size].any(axis=0))
+    if not len(undone):
+        return None
+    task, robots = problem.tasks[undone[0]], problem.robots[:size]
+    able = [it for it in robots if not task.capability or task.capability in it.capabilities]
+    if not able:
+        cause = f"{'lacks' if size == 1 else 'lack'} {task.capability!r} for"
+    elif all((robot.id, task.id) in problem.forbidden for robot in able):
+        cause = "may not take"
+    else:
+        cause = "cannot reach"
+    others = f"; {len(undone):,} tasks have no robot" if len(undone) > 1 else ""
+    return f"{size} robot{'s' * (size != 1)} {cause} task {task.id!r}{others}"
