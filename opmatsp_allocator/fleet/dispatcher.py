@@ -11,7 +11,7 @@ Whoever drives it stores `take_changes()` before it passes on any reply or outpu
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from itertools import chain, islice
 
 from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.fleet.clock import Clock
@@ -33,6 +33,8 @@ from opmatsp_allocator.fleet.planning import tentative
 from opmatsp_allocator.fleet.planning.jobs import Job, Result
 from opmatsp_allocator.fleet.planning.window_solver import WindowSolver
 from opmatsp_allocator.fleet.protocol import (
+    alerts,
+    charging,
     errands,
     health,
     heartbeats,
@@ -41,7 +43,8 @@ from opmatsp_allocator.fleet.protocol import (
     watchdog,
 )
 from opmatsp_allocator.fleet.protocol.handover import HandOver
-from opmatsp_allocator.fleet.protocol.intake import Refusal, admit
+from opmatsp_allocator.fleet.protocol.history import OLD_JOURNAL, History
+from opmatsp_allocator.fleet.protocol.intake import ACCEPTED, Refusal, admit
 from opmatsp_allocator.fleet.protocol.matcher import Matcher
 from opmatsp_allocator.fleet.protocol.simple import SimpleMode
 from opmatsp_allocator.fleet.settings import MAX_BATCH, MAX_ID_LENGTH, Settings, Site, fixed_changes
@@ -84,6 +87,7 @@ class Dispatcher:
         self._matcher = self.matcher_type(fleet)
         self._mode = SimpleMode(fleet) if settings.simple else HandOver(fleet)
         self._throttle = Throttle(_MAX_WARNINGS_IN_A_PERIOD)
+        self._request_throttle = Throttle(_MAX_WARNINGS_IN_A_PERIOD)
         self._output = Output()
         self._last_allocation: AllocationReport | None = None
         self._clock = Clock()
@@ -96,6 +100,8 @@ class Dispatcher:
                 robot = fleet.add_robot(robot_id)
                 health.set_available(robot, kept.available)
                 errands.restore(fleet, robot, kept)
+        sequences.reserve_first_revisions(fleet)
+        self._history = History(fleet, stored.counter if self._mode.acknowledges else 0)
 
     def submit(self, requests: Sequence[TaskRequest], now: float) -> list[Reply]:
         """A reply for each request. A refusal also goes out as a REJECTED status."""
@@ -124,30 +130,43 @@ class Dispatcher:
         return lifecycle.cancel(self._fleet, task)
 
     def resolve(self, task_id: str, decision: Decision, now: float) -> Reply:
-        """An operator's decision on a task whose pod is unaccounted for."""
+        """An operator's decision on a task whose pod is unaccounted for, or whose robot cannot
+        get on with it, or that comes from an old journal."""
         self._set_time(now)
-        task = self._fleet.tasks.by_id.get(task_id)
-        if task is None:
-            return _unknown_task(task_id)
         if decision not in list(Decision):
             reason = f"the decision must be RETRY, DONE or FAIL, not {decision!r}"
-            return Reply(code=Code.INVALID, reason=reason, task_id=task_id)
-        if task.state not in self._mode.resolvable:
+            return Reply(code=Code.INVALID, reason=reason, task_id=_cut(task_id))
+        task = self._fleet.tasks.by_id.get(task_id)
+        written_off = self._history.write_off(task_id)
+        if not (task and (task.in_doubt or self._mode.is_resolvable(task))):
+            if written_off:
+                return Reply(reason="its robot no longer has its pod", task_id=task_id)
+            if task is None:
+                return _unknown_task(task_id)
             reason = f"it is {task.state.name}, and waits for no decision"
             return Reply(code=Code.WRONG_STATE, reason=reason, task_id=task_id)
         return lifecycle.resolve(self._fleet, task, Decision(decision))
 
     def set_robot_available(self, robot_id: str, available: bool, now: float) -> Reply:
         """Out of service, a robot finishes a task whose pod it has, and gives the others back.
-        Putting a robot in service also ends a stall."""
+        Putting a robot in service also ends a stall, has it try failed chargers again, and lets
+        the fleet go on from an old journal."""
         self._set_time(now)
         robot = self._fleet.robots.get(robot_id)
         if robot is None:
             return Reply(code=Code.UNKNOWN_ROBOT, reason=f"there is no robot {_cut(robot_id)!r}")
         health.set_available(robot, available)
+        reason = f"robot {robot_id!r} is {'in' if available else 'out of'} service"
         if available:
             watchdog.reset(self._fleet, robot)
-        return Reply(reason=f"robot {robot_id!r} is {'in' if available else 'out of'} service")
+            charging.forgive(robot)
+            if self._history.is_old:
+                self._history.go_on()
+                count = sum(task.in_doubt for task in self._fleet.tasks.open)
+                reason += (
+                    f"; the fleet goes on from the old journal, and does its {count} open tasks"
+                )
+        return Reply(reason=reason)
 
     def allocate_now(self, now: float) -> Reply:
         self._set_time(now)
@@ -181,7 +200,14 @@ class Dispatcher:
             return
         if robot is None:
             return
+        if first and self._history.on_first_heartbeat(robot, state.revision):
+            self._warn("history", "", f"no work is released: {self._fleet.halts[OLD_JOURNAL]}")
+        if state.revision > robot.outbox.revision and not self._fleet.halts:
+            self._fleet.next_number(above=state.revision)
         self._mode.on_heartbeat(robot, state.revision, first)
+        if robot.link.battery_scale != 1:
+            text = f"robot {robot.id!r} reports a battery of {state.battery:g}; the scale is 0 to 1"
+            self._warn("battery", robot.id, text)
         if self._fleet.now < robot.link.contested_until:
             self._warn("contested", robot.id, f"two executors use the id of robot {robot.id!r}")
         if state.position is not None:
@@ -196,8 +222,10 @@ class Dispatcher:
     def on_report(self, report: TaskReport, now: float) -> None:
         self._set_time(now)
         task = self._fleet.tasks.by_id.get(report.task_id)
-        if self._known(report.robot_id, "report") and task and not task.state.final:
-            self._mode.on_report(task, report)
+        if self._known(report.robot_id, "report"):
+            self._history.on_report(report)
+            if task and not task.state.final:
+                self._mode.on_report(task, report)
 
     def on_plan(self, result: Result, now: float) -> None:
         self._set_time(now)
@@ -225,14 +253,16 @@ class Dispatcher:
         fleet, mode = self._fleet, self._mode
         watching = fleet.now - self._watched_at >= _WATCH_PERIOD
         if watching:
-            self._watched_at = fleet.now
+            self._watched_at, fleet.can_send = fleet.now, self._can_send
+            self._history.watch()
             for robot in list(fleet.robots.values()):
                 mode.watch(robot)
         # The first allocator, the matcher, serves free robots now.
         if watching or fleet.dirty or fleet.tasks.backlog.has_news:
             self._review_dirty()
             self._update_backlog()
-            if not fleet.halts:
+            mode.before_matching()
+            if not (fleet.halts or self._history.awaits_robots()):
                 self._matcher.run()
                 mode.after_matching(self._matcher)
         if watching and mode.sends_on_errands and not fleet.halts:
@@ -260,11 +290,14 @@ class Dispatcher:
         self._set_time(now)
         tasks = self._fleet.tasks.by_id
         chosen = tasks.values() if ids is None else filter(None, map(tasks.get, ids))
-        return [task.status(self._fleet.now) for task in chosen]
+        return alerts.statuses(self._fleet, chosen)
 
     def status(self, now: float) -> FleetStatus:
         self._set_time(now)
-        return fleet_status(self._fleet, self._last_allocation, self._mode.silent_for)
+        fleet = self._fleet
+        by_robot = {robot: list(alerts.robot_alerts(robot)) for robot in fleet.robots.values()}
+        found = alerts.few_of_each(chain(*by_robot.values(), alerts.alerts(fleet)))
+        return fleet_status(fleet, self._last_allocation, self._mode.silent_for, found, by_robot)
 
     def waiting(self, limit: int) -> list[TaskRequest]:
         """The oldest tasks of the backlog, with their pods where they now stand."""
@@ -276,7 +309,7 @@ class Dispatcher:
     def sequences(self) -> list[TaskSequence]:
         """For display: each robot's last sequence, less the waypoints that it has passed."""
         return [
-            replace(robot.outbox.sequence, waypoints=sequences.waypoints_ahead(self._mode, robot))
+            replace(robot.outbox.sequence, waypoints=self._mode.path(robot))
             for robot in self._fleet.robots.values()
             if robot.outbox.sequence
         ]
@@ -284,6 +317,11 @@ class Dispatcher:
     @property
     def robot_ids(self) -> list[str]:
         return list(self._fleet.robots)
+
+    @property
+    def _can_send(self) -> bool:
+        """Whether sequences reach the robots. While not, none is blamed for missing them."""
+        return True
 
     def _update_backlog(self) -> None:
         fleet = self._fleet
@@ -306,6 +344,10 @@ class Dispatcher:
             return self._refuse(_cut(request.id), refusal.code, str(refusal))
         if reply.code is Code.OK:
             self._window_solver.count_request()
+            if reply.reason != ACCEPTED and self._request_throttle.allows(
+                reply.task_id, self._fleet.now
+            ):
+                self._output.warnings.append(f"task {reply.task_id!r} was {reply.reason}")
         return reply
 
     def _refuse(self, task_id: str, code: Code, reason: str) -> Reply:
@@ -324,9 +366,9 @@ class Dispatcher:
     def _locate(self, robot: TrackedRobot, position: Point) -> None:
         x, y = position
         if abs(x) <= LARGEST_NUMBER and abs(y) <= LARGEST_NUMBER:
-            before = robot.motion.position
-            watchdog.locate(self._fleet, robot, (float(x), float(y)))
-            self._mode.on_pose(robot, before)
+            position = float(x), float(y)
+            watchdog.locate(self._fleet, robot, position)
+            self._mode.on_pose(robot, position)
         else:
             self._warn("pose", robot.id, f"ignored the pose ({x}, {y}) of robot {robot.id!r}")
 
@@ -338,10 +380,10 @@ class Dispatcher:
         if not math.isfinite(now):
             return
         passed = self._clock.advance(now)
-        self._fleet.now += passed
         # After a jump ahead, or a pause of this process, the robots have had no chance to be heard.
-        unwatched = passed - self._fleet.settings.lease_time / 4
-        if unwatched > 0:
+        unwatched = max(0.0, passed - self._fleet.settings.lease_time / 4)
+        self._fleet.pass_time(passed, unwatched)
+        if unwatched:
             heartbeats.discount_pause(self._fleet, unwatched)
 
 

@@ -85,6 +85,10 @@ class Errand(IntEnum):
     CHARGE = 2
 
 
+TO_A_CHARGER = "it is on its way to charge"
+"""The one reason for LOW_BATTERY that needs nobody's attention."""
+
+
 class Health(IntEnum):
     """Whether a robot may get tasks (OK), or why not."""
 

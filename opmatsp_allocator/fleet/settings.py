@@ -135,6 +135,10 @@ class Settings:
     arrival_tolerance: float = setting(
         0.5, "Metres within which a robot or a request is at a place.", 0.001, 100.0
     )
+    refuse_missing_places: bool = _live(
+        False,
+        "A request with a place at (0, 0), as one left out is, is refused, not only warned of.",
+    )
     accept_new_robots: bool = _live(True, "A heartbeat is enough for a robot to join.")
     max_open_tasks: int = _live(
         100_000, "Requests are refused while this many tasks are unfinished.", 1, 10**6

@@ -2,14 +2,50 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 from opmatsp_allocator.fleet.agent import Action, Agent, AgentOutput, Step
+from opmatsp_allocator.fleet.messages import Lease, TaskSequence
 from opmatsp_allocator.fleet.record import Record
 from opmatsp_allocator.fleet.settings import RobotProfile, Settings
 from opmatsp_allocator.model.entities import Point
 from opmatsp_allocator.sim.body import Body
 from opmatsp_allocator.travel import Distance, PlaceError
+
+
+@dataclass
+class Faults:
+    """What is wrong with a simulated robot. Each may be set and cleared at any time."""
+
+    deaf: bool = False
+    """It is heard, but gets no sequence or lease."""
+    broken: bool = False
+    """It stands still, under its pod if it has one, and its heartbeats say that it is not ready."""
+    lift_fails: bool = False
+    dead_chargers: tuple[Point, ...] = ()
+    idle_drain: float = 0.0
+    """The share of a full battery that it uses in each second, even at rest."""
+    battery_scale: float = 1.0
+    """What it reports for a full battery."""
+    false_pose: Point | None = None
+    """Reported once, in place of its next pose."""
+
+    def reported(self, position: Point) -> Point:
+        position, self.false_pose = self.false_pose or position, None
+        return position
+
+
+class _Agent(Agent):
+    faults: Faults
+
+    def on_sequence(self, sequence: TaskSequence, now: float) -> None:
+        if not self.faults.deaf:
+            super().on_sequence(sequence, now)
+
+    def on_lease(self, lease: Lease, now: float) -> None:
+        if not self.faults.deaf:
+            super().on_lease(lease, now)
 
 
 class SimulatedRobot:
@@ -31,9 +67,12 @@ class SimulatedRobot:
         battery: float = math.nan,
         charge_time: float = 600.0,
         on_step: Callable[[Step], None] | None = None,
+        faults: Faults | None = None,
         **agent_options: Any,
     ) -> None:
-        self.agent = Agent(profile, session, record, **agent_options)
+        self.agent = _Agent(profile, session, record, **agent_options)
+        self.faults = self.agent.faults = faults or Faults()
+        self._was_broken = False
         self.body = Body(position, profile.speed or Settings.robot_speed, distance)
         self.battery = battery
         self.step: Step | None = None
@@ -61,18 +100,24 @@ class SimulatedRobot:
     def poll(self, now: float) -> AgentOutput:
         """At most one step ends in a call, so the record is stored between any two."""
         self._pass_time(now)
-        if self.step and now >= self._ends_at:
+        if self.step and now >= self._ends_at and not self.faults.broken:
             step, self.step, self._ends_at = self.step, None, math.inf
+            if step.action is Action.LIFT and self.faults.lift_fails:
+                self._fault = "the pod cannot be lifted"
             if self._fault:
                 self.agent.step_failed(step, self._fault, now)
             else:
                 if self._on_step:
                     self._on_step(step)
                 self.agent.step_done(step, now)
-        self.agent.position, self.agent.battery = self.position, self.battery
+        self.agent.position = self.position
+        self.agent.battery = self.battery * self.faults.battery_scale
         output = self.agent.poll(now)
         if output.step is not self.step:
             self._begin(output.step, now)
+        if output.state and self.faults.false_pose:
+            state = replace(output.state, position=self.faults.reported(self.position))
+            return replace(output, state=state)
         return output
 
     def fail(self, reason: str) -> None:
@@ -88,6 +133,12 @@ class SimulatedRobot:
     def _pass_time(self, now: float) -> None:
         passed, self._now = now - self._now, now
         self._ends_at += min(0.0, passed)
+        passed, faults = max(0.0, passed) if math.isfinite(passed) else 0.0, self.faults
+        if faults.broken != self._was_broken:
+            self._was_broken = faults.broken
+            self.agent.ready, self.agent.reason = not faults.broken, "it has broken down"
+        if faults.broken:
+            self.hold_up(passed)
         before = self.body.odometer
         self.body.advance(now)
         driven = self.body.odometer - before
@@ -95,9 +146,11 @@ class SimulatedRobot:
             self.empty_travel += driven
         if math.isnan(self.battery):
             return
-        if self.step and self.step.action is Action.CHARGE:
-            self.battery = min(1.0, self.battery + max(0.0, passed) / self._charge_time)
-        self.battery = max(0.0, self.battery - driven / self._range)
+        step = self.step
+        if step and step.action is Action.CHARGE and step.place not in faults.dead_chargers:
+            self.battery += passed / self._charge_time
+        used = driven / self._range + passed * faults.idle_drain
+        self.battery = min(1.0, max(0.0, self.battery - used))
         if self.battery == 0.0 and self.body.arrives_at is not None:
             self.body.stop(now)
             self.fail("the battery is empty")

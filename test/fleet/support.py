@@ -21,7 +21,7 @@ from opmatsp_allocator.fleet.record import StorageError
 from opmatsp_allocator.fleet.settings import RobotProfile, Settings, Site
 from opmatsp_allocator.fleet.state.stored import Stored
 from opmatsp_allocator.fleet.storage.durable import DurableDispatcher
-from opmatsp_allocator.sim.robot import SimulatedRobot
+from opmatsp_allocator.sim.robot import Faults, SimulatedRobot
 from opmatsp_allocator.travel import Manhattan
 
 TICK = 0.25
@@ -70,6 +70,7 @@ class Agv:
         self.hears = self.is_heard = True
         self.jammed = self.misses_sequences = False
         self.fails = lambda step: ""
+        self.faults = Faults()
         self.crashes_before_storing = False
         self._start(position, battery)
 
@@ -142,6 +143,7 @@ class Agv:
             record=self.record,
             battery=battery,
             charge_time=20.0,
+            faults=self.faults,
             on_step=lambda step: self.warehouse.witness(self, step),
         )
 
@@ -187,6 +189,16 @@ class Warehouse:
     def restart_allocator(self):
         self.dispatcher = DurableDispatcher(self.settings, self.site, self.distance, self.disk)
         self.job = None
+
+    def restore(self, stored):
+        """Put an old copy of the journal back."""
+        self.disk.stored = stored
+        self.statuses.clear()
+        self.sequences.clear()
+        self.restart_allocator()
+
+    def causes(self):
+        return {alert.cause: alert for alert in self.dispatcher.status(self.clock).alerts}
 
     def submit(self, *requests):
         return self.dispatcher.submit(requests, self.clock)

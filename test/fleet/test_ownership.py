@@ -31,7 +31,7 @@ def written_parts(source):
 
 def test_each_part_has_one_writer():
     writes = {(part, file) for file, source in SOURCES.items() for part in written_parts(source)}
-    assert len(OWNERS) == 15 and writes == set(OWNERS.items())
+    assert len(OWNERS) == 16 and writes == set(OWNERS.items())
 
 
 def test_only_the_dispatcher_asks_for_the_mode_and_only_once():

@@ -35,7 +35,7 @@ GROUPS = {
     "Batteries, parking and stations": """battery_range battery_reserve battery_low battery_charged
         park_after station_capacity""",
     "Faults and storage": """autostart lease_time stall_time max_attempts use_journal journal
-        max_open_tasks keep_finished""",
+        max_open_tasks keep_finished refuse_missing_places""",
     "The paper's solvers": """ilp_backend ga_template ga_population ga_seeding ga_crossover_rate
         ga_mutation_rate require_all_robots""",
 }

@@ -102,10 +102,12 @@ def _plan(job: Job, solver: str, interrupt: Callable[[], bool] | None) -> Result
         for number, (robot, route) in enumerate(zip(robots, chosen, strict=True)):
             if route:
                 routes[robot.id] += [tasks[task].id for task in route]
+                standing_still = sum(tasks[task].handling_time for task in route)
+                driving = ends[number] - robot.free_in - standing_still
                 robots[number] = robot._replace(
                     place=tasks[route[-1]].task.end or robot.place,
                     free_in=ends[number],
-                    range_left=robot.range_left - (ends[number] - robot.free_in) * robot.speed,
+                    range_left=robot.range_left - driving * robot.speed,
                 )
         # A later tier's costs count from the ends of the earlier ones, so they are the totals.
         # Its bound takes them as given, so the widest gap of any tier is the window's.

@@ -27,6 +27,18 @@ def unassign(fleet: FleetState, task: TrackedTask) -> None:
         _set_robot(fleet, task, "")
 
 
+def replace(fleet: FleetState, task: TrackedTask, substitute: TrackedTask) -> None:
+    """The substitute gives up its own place in the plan, and takes the task's."""
+    unassign(fleet, substitute)
+    if robot_id := task.plan.robot_id:
+        plan = fleet.robots[robot_id].plan
+        plan.tentative = tuple(substitute if each is task else each for each in plan.tentative)
+        _set_robot(fleet, substitute, robot_id)
+        _set_robot(fleet, task, "")
+    else:
+        fleet.open_window()
+
+
 def reassign(
     fleet: FleetState, offered: Mapping[str, TrackedTask], routes: Mapping[str, Sequence[str]]
 ) -> None:

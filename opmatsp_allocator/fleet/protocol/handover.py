@@ -6,7 +6,8 @@ and only once it holds the revision that the lease names. `fleet/agent.py` is th
 Invariants:
 - A robot's lease ends before the dispatcher counts it as silent. So the tasks of a silent robot
   can go to others, except one with a lift permission, which waits for the robot or an operator.
-- A recalled task stays its robot's until that acknowledges a revision without it, or is silent.
+- A recalled task stays its robot's until that acknowledges a revision without it, or every
+  lease that names an earlier revision has run out.
 - While two executors use one id, neither gets a lease.
 """
 
@@ -15,6 +16,7 @@ from opmatsp_allocator.fleet.planning.forecast import first_ends_in
 from opmatsp_allocator.fleet.protocol import health, heartbeats, lifecycle, watchdog
 from opmatsp_allocator.fleet.protocol.mode import Mode
 from opmatsp_allocator.fleet.state import FleetState, TrackedRobot, TrackedTask
+from opmatsp_allocator.fleet.state.transitions import CARRIED
 
 # A lease ends this much sooner for the robot than for us, in case its clock runs slow.
 _LEASE_SHARE = 0.9
@@ -25,21 +27,26 @@ _FORGOTTEN_AFTER = 3600.0
 
 
 class HandOver(Mode):
-    resolvable = frozenset({TaskState.NEEDS_OPERATOR})
     always_may_lift = revises_on_progress = False
-    sends_on_errands = True
+    sends_on_errands = acknowledges = True
 
     def __init__(self, fleet: FleetState) -> None:
         super().__init__(fleet)
         self._unanswered: dict[TrackedRobot, None] = {}
 
     def on_heartbeat(self, robot: TrackedRobot, revision: int, first: bool) -> None:
-        heartbeats.acknowledge(robot, revision)
+        heartbeats.acknowledge(self._fleet, robot, revision)
         lifecycle.complete_recalls(self._fleet, robot)
         if first or robot.link.silent:
             heartbeats.set_silent(robot, False)
             lifecycle.resume(self._fleet, robot)
         self._unanswered[robot] = None
+
+    def is_resolvable(self, task: TrackedTask) -> bool:
+        if task.state not in CARRIED:
+            return False
+        robot = self._fleet.robots[task.progress.robot_id]
+        return task.state is TaskState.NEEDS_OPERATOR or bool(health.trouble(robot))
 
     def on_report(self, task: TrackedTask, report: TaskReport) -> None:
         lifecycle.on_report(self._fleet, task, report, store_phase=False)
@@ -51,9 +58,12 @@ class HandOver(Mode):
                 heartbeats.set_silent(robot, True)
                 lifecycle.on_lease_expired(fleet, robot)
             if silence > _FORGOTTEN_AFTER and not (robot.spec.configured or work.committed):
+                self.review(robot)
                 if robot.health.available:
                     fleet.remove_robot(robot)
                 return
+        heartbeats.check_hearing(fleet, robot)
+        lifecycle.complete_recalls(fleet, robot)
         watchdog.check(fleet, robot)
         if (
             len(work.committed) > 1

@@ -10,7 +10,7 @@ Invariants:
 
 import math
 
-from opmatsp_allocator.fleet.messages import Errand, Health, TaskState
+from opmatsp_allocator.fleet.messages import TO_A_CHARGER, Health, TaskState
 from opmatsp_allocator.fleet.planning import tentative
 from opmatsp_allocator.fleet.state import FleetState, TrackedRobot
 from opmatsp_allocator.fleet.state.eligibility import RobotClass
@@ -21,6 +21,15 @@ _IN_SERVICE = frozenset({Health.OK, Health.CHARGING, Health.LOW_BATTERY})
 
 def set_available(robot: TrackedRobot, available: bool) -> None:
     robot.health.available = available
+
+
+def trouble(robot: TrackedRobot) -> str:
+    """Why it may not get on with a task that it has, reading on from its name; or nothing."""
+    if not robot.link.ready:
+        return f"is not ready ({robot.link.reason or 'it gave no reason'})"
+    if robot.link.deaf:
+        return "hears nothing"
+    return "" if robot.motion.stalled_at is None else "makes no progress"
 
 
 def review(fleet: FleetState, robot: TrackedRobot, fault: tuple[Health, str] | None = None) -> bool:
@@ -53,6 +62,8 @@ def _diagnose(fleet: FleetState, robot: TrackedRobot, region: int) -> tuple[Heal
         return Health.NOT_READY, "two executors use its id"
     if not link.ready:
         return Health.NOT_READY, link.reason
+    if link.deaf:
+        return Health.NOT_READY, "it is heard, but acknowledges no sequence"
     if motion.stalled_at is not None:
         return Health.STALLED, "it makes no progress"
     if fleet.now < motion.resting_until:
@@ -63,9 +74,14 @@ def _diagnose(fleet: FleetState, robot: TrackedRobot, region: int) -> tuple[Heal
         return Health.UNLOCATED, "there is no map yet"
     if region == NOWHERE:
         return Health.UNLOCATED, f"its pose {fleet.layout.fault(motion.position)}"
-    if robot.errand.kind is Errand.CHARGE:
-        return Health.CHARGING, ""
+    if robot.errand.must_charge:
+        if robot.charge.rising:
+            return Health.CHARGING, ""
+        useless = robot.errand.place in robot.charge.useless
+        return Health.LOW_BATTERY, "its charger gives it nothing" if useless else TO_A_CHARGER
     if link.battery < fleet.settings.battery_low:
+        if not fleet.layout.site.chargers:
+            return Health.LOW_BATTERY, "the site has no charger"
         return Health.LOW_BATTERY, "" if robot.work.committed else "no charger is free"
     return Health.OK, ""
 

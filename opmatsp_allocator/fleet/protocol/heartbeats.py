@@ -20,6 +20,10 @@ from opmatsp_allocator.fleet.state import FleetState, TrackedRobot
 from opmatsp_allocator.model.entities import SLOWEST_SPEED, checked_number
 
 _MAX_REVISION = 2**62 - 1
+_MIN_SECONDS_TO_ACKNOWLEDGE = 2.0
+# A battery may report a little more than full.
+_OVERSHOOT = 1.5
+_NEARLY_FLAT = 0.05
 
 
 def hear(fleet: FleetState, state: RobotState) -> TrackedRobot | None:
@@ -38,12 +42,12 @@ def hear(fleet: FleetState, state: RobotState) -> TrackedRobot | None:
     if state.session == link.replaced_session:
         link.contested_until = fleet.now + fleet.settings.lease_time
     if state.session != link.session or state.revision > robot.outbox.revision:
-        fleet.next_number(above=state.revision)
         link.resyncs += 1
     if state.session != link.session:
+        link.in_step_at = fleet.watched
         link.replaced_session, link.session = link.session, state.session
     link.heartbeat, link.heard_at = state.heartbeat, fleet.now
-    link.battery = min(1.0, state.battery) if state.battery >= 0 else math.nan
+    _read_battery(robot, state.battery)
     link.reason = state.reason[:MAX_REASON_LENGTH]
     if link.ready != state.ready:
         link.ready = state.ready
@@ -51,8 +55,20 @@ def hear(fleet: FleetState, state: RobotState) -> TrackedRobot | None:
     return robot
 
 
-def acknowledge(robot: TrackedRobot, revision: int) -> None:
+def acknowledge(fleet: FleetState, robot: TrackedRobot, revision: int) -> None:
+    if revision > robot.link.acknowledged:
+        robot.link.in_step_at = fleet.watched
     robot.link.acknowledged = revision
+
+
+def check_hearing(fleet: FleetState, robot: TrackedRobot) -> None:
+    link = robot.link
+    asked = fleet.can_send and not (fleet.halts or link.silent)
+    if not asked or link.acknowledged >= robot.outbox.revision:
+        link.in_step_at = fleet.watched
+    patience = max(fleet.settings.lease_time, _MIN_SECONDS_TO_ACKNOWLEDGE)
+    if link.deaf != (fleet.watched - link.in_step_at > patience):
+        link.deaf = not link.deaf
 
 
 def set_silent(robot: TrackedRobot, silent: bool) -> None:
@@ -64,6 +80,19 @@ def discount_pause(fleet: FleetState, seconds: float) -> None:
     for robot in fleet.robots.values():
         robot.link.heard_at += seconds
         watchdog.restart_timer(robot, robot.motion.progress_at + seconds)
+
+
+def _read_battery(robot: TrackedRobot, reading: float) -> None:
+    """A reading far above 1 is in percent, and so is one that follows the last few percent."""
+    link, scale = robot.link, 1.0
+    if reading > 100 + _OVERSHOOT:
+        scale = math.nan
+    elif reading > _OVERSHOOT or (link.battery_scale == 100 and link.battery < _NEARLY_FLAT):
+        scale = 100.0
+    share = reading / scale
+    link.battery = min(1.0, share) if share >= 0 else math.nan
+    if scale is not link.battery_scale and scale != link.battery_scale:
+        link.battery_scale = scale
 
 
 def _admit(fleet: FleetState, robot_id: str) -> TrackedRobot:

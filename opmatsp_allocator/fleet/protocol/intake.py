@@ -16,6 +16,9 @@ from opmatsp_allocator.fleet.state.layout import Layout
 from opmatsp_allocator.fleet.state.stored import StoredTask
 from opmatsp_allocator.model.entities import PLACE_NAMES, checked_number, checked_places
 
+ACCEPTED = "accepted"
+_ORIGIN = (0.0, 0.0)
+
 
 class Refusal(InputError):
     def __init__(self, code: Code, reason: str) -> None:
@@ -35,6 +38,8 @@ def admit(fleet: FleetState, request: TaskRequest) -> Reply:
     if len(tasks.open) >= (limit := fleet.settings.max_open_tasks):
         raise Refusal(Code.LIMIT_EXCEEDED, f"max_open_tasks ({limit}) are unfinished")
     _check_places(request, fleet.layout)
+    if (doubt := missing_places(request, fleet.layout)) and fleet.settings.refuse_missing_places:
+        raise Refusal(Code.INVALID, doubt)
     number = fleet.next_number()
     if not request.id:
         while (made := f"task-{fleet.journal_id % 2**32:08x}-{number}") in tasks.by_id:
@@ -42,7 +47,15 @@ def admit(fleet: FleetState, request: TaskRequest) -> Reply:
         request = replace(request, id=made)
     pod = tasks.pods.place_of(request.pod_id, request.pod)
     tasks.accept(StoredTask(number, request, fleet.now, pod))
-    return Reply(reason="accepted", task_id=request.id)
+    return Reply(reason=f"accepted, but {doubt}" if doubt else ACCEPTED, task_id=request.id)
+
+
+def missing_places(request: TaskRequest, layout: Layout) -> str:
+    """A message cannot leave a place out, so one that its sender forgot arrives as (0, 0)."""
+    names = [name for name in PLACE_NAMES if getattr(request, name) == _ORIGIN]
+    if "station" in names and any(each.position == _ORIGIN for each in layout.site.stations):
+        names.remove("station")
+    return f"it has (0, 0) as its {' and '.join(names)}, as if left out" if names else ""
 
 
 def check_name(text: object, what: str) -> None:

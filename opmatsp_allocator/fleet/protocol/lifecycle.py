@@ -18,6 +18,11 @@ from opmatsp_allocator.fleet.settings import MAX_REASON_LENGTH
 from opmatsp_allocator.fleet.state import FleetState, TrackedRobot, TrackedTask
 from opmatsp_allocator.fleet.state.transitions import CARRIED, HELD
 
+# In lease times. The margin covers what a jump of the clock may have added.
+_RECALL_TIMEOUT = 1.2
+# Seconds until a failed task is tried again, which double with each failure.
+_FIRST_RETRY_DELAY, _MAX_RETRY_DELAY = 4.0, 60.0
+
 
 def restore(fleet: FleetState) -> None:
     """Hand the stored tasks back to their robots, which get a whole lease's time to be heard."""
@@ -52,8 +57,11 @@ def recall(fleet: FleetState, robot: TrackedRobot, task: TrackedTask) -> None:
 
 def complete_recalls(fleet: FleetState, robot: TrackedRobot) -> None:
     for task in robot.work.recalled:
-        if 0 < robot.outbox.recalled_in.get(task.progress.ticket, 0) <= robot.link.acknowledged:
-            _requeue(fleet, task)
+        if recall := robot.outbox.recalled_in.get(task.progress.ticket):
+            revision, sent_at = recall
+            expired = fleet.watched - sent_at > _RECALL_TIMEOUT * fleet.settings.lease_time
+            if expired or revision <= robot.link.acknowledged:
+                _requeue(fleet, task)
 
 
 def on_lease_expired(fleet: FleetState, robot: TrackedRobot) -> None:
@@ -77,8 +85,10 @@ def resume(fleet: FleetState, robot: TrackedRobot) -> None:
 def on_report(fleet: FleetState, task: TrackedTask, report: TaskReport, store_phase: bool) -> None:
     progress = task.progress
     is_current = (report.robot_id, report.ticket) == (progress.robot_id, progress.ticket)
-    if report.phase is Phase.DONE and report.ticket and report.ticket == progress.doubted_ticket:
-        if task.state not in CARRIED:
+    if report.phase is Phase.DONE and task.in_doubt:
+        _end(fleet, task, TaskState.DONE)
+    elif report.phase is Phase.DONE and report.ticket and report.ticket == progress.doubted_ticket:
+        if task.state not in CARRIED or is_current:
             _end(fleet, task, TaskState.DONE, f"robot {report.robot_id!r} had done it after all")
     elif task.state in HELD and is_current:
         if task.state is not TaskState.RECALLING:
@@ -88,7 +98,13 @@ def on_report(fleet: FleetState, task: TrackedTask, report: TaskReport, store_ph
 
 
 def advance(
-    fleet: FleetState, task: TrackedTask, phase: Phase, store_phase: bool, reason: str = ""
+    fleet: FleetState,
+    task: TrackedTask,
+    phase: Phase,
+    store_phase: bool,
+    reason: str = "",
+    *,
+    at_station: bool = False,
 ) -> None:
     """Follow the robot to a phase. Without `store_phase`, only what follows from it is stored."""
     if phase <= task.progress.phase:
@@ -115,8 +131,27 @@ def advance(
         tasks.update(task, reason=f"robot {robot.id!r} cannot go on: {reason}")
         if task.state is not TaskState.NEEDS_OPERATOR:
             tasks.move(task, TaskState.NEEDS_OPERATOR)
-    elif phase >= Phase.RETURNING and task.haul.station and not task.progress.left_station:
-        tasks.update(task, left_station=True)
+    elif phase >= Phase.RETURNING and not at_station:
+        leave_station(fleet, task)
+
+
+def leave_station(fleet: FleetState, task: TrackedTask) -> None:
+    if task.haul.station and not task.progress.left_station:
+        fleet.tasks.update(task, left_station=True)
+
+
+def doubt(fleet: FleetState, task: TrackedTask, reason: str) -> None:
+    """The robot goes on, but only its own report or an operator can say that the task is done."""
+    advance(fleet, task, Phase.AT_POD, store_phase=True)
+    if task.state is not TaskState.NEEDS_OPERATOR:
+        ticket = task.progress.ticket
+        fleet.tasks.move(task, TaskState.NEEDS_OPERATOR, reason=reason, doubted_ticket=ticket)
+
+
+def set_aside(fleet: FleetState, task: TrackedTask) -> None:
+    """The robot is through with a task that is in doubt."""
+    fleet.tasks.update(task, phase=Phase.STRANDED, left_station=True)
+    watchdog.note_progress(fleet, fleet.robots[task.progress.robot_id])
 
 
 def cancel(fleet: FleetState, task: TrackedTask) -> Reply:
@@ -148,7 +183,8 @@ def resolve(fleet: FleetState, task: TrackedTask, decision: Decision) -> Reply:
     else:
         reason = "an operator asked for another try"
         fleet.tasks.update(task, doubted_ticket=task.progress.ticket, reason=reason)
-        _requeue(fleet, task)
+        if task.state in HELD:
+            _requeue(fleet, task)
     return Reply(reason=f"it is now {task.state.name}", task_id=task.id)
 
 
@@ -173,6 +209,8 @@ def _give_up(fleet: FleetState, robot: TrackedRobot, task: TrackedTask, reason: 
         _end(fleet, task, TaskState.FAILED, reason)
     else:
         _requeue(fleet, task)
+        delay = _FIRST_RETRY_DELAY * 2 ** (len(task.progress.failed_on) - 1)
+        fleet.tasks.backlog.postpone(task, fleet.now + min(delay, _MAX_RETRY_DELAY))
 
 
 def _requeue(fleet: FleetState, task: TrackedTask) -> None:

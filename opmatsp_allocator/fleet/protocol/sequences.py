@@ -6,63 +6,57 @@ lost, repeated or late without harm, and the remedy is always to send the last o
 Invariants:
 - Revisions only rise, and one revision never has two contents.
 - A change in the forecast times alone makes no new revision.
+- A robot that would acknowledge gets only one revision until it is heard, as `history` requires.
 """
 
 import math
 
-from opmatsp_allocator.fleet.messages import Phase, SequenceTask, TaskSequence
+from opmatsp_allocator.fleet.messages import SequenceTask, TaskSequence
 from opmatsp_allocator.fleet.planning import forecast
 from opmatsp_allocator.fleet.protocol.mode import Mode
-from opmatsp_allocator.fleet.state import FleetState, TrackedRobot, TrackedTask
+from opmatsp_allocator.fleet.state import FleetState, TrackedRobot
 from opmatsp_allocator.fleet.state.transitions import CARRIED
-from opmatsp_allocator.model.entities import Point
 
 _RESEND_AFTER = 0.5
+
+
+def reserve_first_revisions(fleet: FleetState) -> None:
+    for robot in fleet.robots.values():
+        robot.outbox.revision = fleet.next_number()
 
 
 def revise(fleet: FleetState, mode: Mode) -> list[TaskSequence]:
     """A new sequence for each dirty robot whose last one no longer says what it should."""
     revised = []
     for robot in fleet.take_dirty():
+        if mode.acknowledges and robot.link.session is None and robot.outbox.sequence:
+            continue
         if (content := _content(mode, robot)) != robot.outbox.content:
             robot.outbox.content = content
             revised.append(robot)
     forecast.measure_tentative(fleet, revised, fleet.settings.sequence_length)
     for robot in revised:
         outbox = robot.outbox
-        outbox.revision = fleet.next_number()
+        if outbox.sequence or robot.link.session is not None:
+            outbox.revision = fleet.next_number()
         outbox.sequence = TaskSequence(
             robot_id=robot.id,
             journal_id=fleet.journal_id,
             revision=outbox.revision,
             tasks=_tasks(fleet, mode, robot),
-            waypoints=waypoints_ahead(mode, robot),
+            waypoints=mode.path(robot),
             errand=robot.errand.kind,
             errand_place=robot.errand.place,
         )
         tickets = (task.progress.ticket for task in robot.work.recalled)
-        outbox.recalled_in = {key: outbox.recalled_in.get(key, outbox.revision) for key in tickets}
+        latest = outbox.revision, fleet.watched
+        outbox.recalled_in = {key: outbox.recalled_in.get(key, latest) for key in tickets}
     return _send(fleet, revised)
 
 
 def resend(fleet: FleetState, behind: list[TrackedRobot]) -> list[TaskSequence]:
     due = [robot for robot in behind if fleet.now - robot.outbox.sent_at >= _RESEND_AFTER]
     return _send(fleet, due)
-
-
-def waypoints_ahead(mode: Mode, robot: TrackedRobot) -> tuple[Point, ...]:
-    places = [place for task in mode.listed(robot) for place in places_left(task)]
-    return (*places, robot.errand.place) if robot.errand.place else tuple(places)
-
-
-def places_left(task: TrackedTask) -> tuple[Point, ...]:
-    if task.progress.phase is Phase.STRANDED:
-        return ()
-    if task.progress.phase >= Phase.SERVING:
-        return (task.end,)
-    if task.progress.cancel:
-        return (task.pod,)
-    return task.waypoints[task.progress.phase >= Phase.AT_POD :]
 
 
 def _send(fleet: FleetState, robots: list[TrackedRobot]) -> list[TaskSequence]:
@@ -77,7 +71,7 @@ def _content(mode: Mode, robot: TrackedRobot) -> object:
     tasks = [
         (it.number, it.progress.ticket, it.state in CARRIED, it.progress.cancel) for it in listed
     ]
-    places = mode.revises_on_progress and list(map(places_left, listed))
+    places = mode.revises_on_progress and mode.path(robot)
     return tasks, places, robot.errand.kind, robot.errand.place, robot.link.resyncs
 
 

@@ -10,9 +10,8 @@ for time in which nothing was asked of it.
 
 import math
 
-from opmatsp_allocator.fleet.messages import Errand
-from opmatsp_allocator.fleet.planning.forecast import handling_left
-from opmatsp_allocator.fleet.state import FleetState, TrackedRobot
+from opmatsp_allocator.fleet.messages import Errand, Phase
+from opmatsp_allocator.fleet.state import FleetState, TrackedRobot, TrackedTask
 from opmatsp_allocator.model.entities import Point
 
 # A stalled robot has nothing to show progress on, so it gets a task after this many stall times.
@@ -37,6 +36,8 @@ def restart_timer(robot: TrackedRobot, at: float, *, from_here: bool = False) ->
 
 def note_progress(fleet: FleetState, robot: TrackedRobot) -> None:
     restart_timer(robot, fleet.now, from_here=True)
+    if robot.work.committed:
+        fleet.note_movement()
     if robot.motion.stalled_at is not None:
         robot.motion.stalled_at = None
 
@@ -69,9 +70,24 @@ def check(fleet: FleetState, robot: TrackedRobot) -> None:
         motion.stalled_at = None
 
 
+def _handling_here(fleet: FleetState, robot: TrackedRobot, task: TrackedTask) -> float:
+    """How long it may stand where it is. It need not report each phase, so its place counts too."""
+    settings, phase, position = fleet.settings, task.progress.phase, robot.motion.position
+    return sum(
+        seconds
+        for place, during, seconds in (
+            (task.pod, Phase.LIFTING, settings.lift_time),
+            (task.target, Phase.SERVING, task.request.service_time),
+            (task.pod if task.progress.cancel else task.end, Phase.LOWERING, settings.lower_time),
+        )
+        if phase is during or (phase < during and position and fleet.layout.is_at(position, place))
+    )
+
+
 def _is_stuck(fleet: FleetState, robot: TrackedRobot) -> bool:
-    if robot.work.committed:
-        patience = fleet.settings.stall_time + handling_left(fleet, robot.work.committed[0])
+    tasks = (task for task in robot.work.committed if task.progress.phase is not Phase.STRANDED)
+    if task := next(tasks, None):
+        patience = fleet.settings.stall_time + _handling_here(fleet, robot, task)
         return fleet.now - robot.motion.progress_at > patience
     if robot.errand.kind is Errand.CHARGE and robot.motion.position and robot.errand.place:
         return not fleet.layout.is_at(robot.motion.position, robot.errand.place)

@@ -7,6 +7,7 @@ that no working robot can do is set aside as blocked, with the reason.
 
 import heapq
 import math
+from bisect import bisect_left, insort
 from collections.abc import Callable, Iterator, Sequence
 from operator import attrgetter
 from typing import NamedTuple
@@ -15,6 +16,8 @@ from opmatsp_allocator.fleet.settings import Settings, Station
 from opmatsp_allocator.fleet.state.eligibility import Candidate, RobotClass
 from opmatsp_allocator.fleet.state.layout import NOWHERE, Layout
 from opmatsp_allocator.fleet.state.task import Haul, TrackedTask
+
+_NUMBER = attrgetter("number")
 
 
 class TaskClass(NamedTuple):
@@ -33,7 +36,9 @@ class Backlog:
     def __init__(self) -> None:
         self.blocked: dict[TrackedTask, None] = {}
         self._new: dict[TrackedTask, None] = {}
-        self._levels: dict[int, dict[TaskClass, dict[TrackedTask, None]]] = {}
+        self._levels: dict[int, dict[TaskClass, list[TrackedTask]]] = {}
+        """Each list has the oldest first."""
+        self._postponed: dict[TrackedTask, float] = {}
         self._classes: dict[TrackedTask, TaskClass] = {}
         self._basis: object = None
 
@@ -48,7 +53,13 @@ class Backlog:
     def add(self, task: TrackedTask) -> None:
         self._new[task] = None
 
+    def postpone(self, task: TrackedTask, until: float) -> None:
+        """Keep a task that has just been added out of the backlog for a while."""
+        del self._new[task]
+        self._postponed[task] = until
+
     def remove(self, task: TrackedTask) -> None:
+        self._postponed.pop(task, None)
         self._new.pop(task, None)
         self._unfile(task)
         task.queue.candidate, task.queue.block_reason = None, ""
@@ -72,12 +83,15 @@ class Backlog:
         Returns the tasks that are new, or whose level or block reason has changed.
         """
         epoch = int(now // settings.ageing_time)
+        for task in [task for task, until in self._postponed.items() if until <= now]:
+            del self._postponed[task]
+            self.add(task)
         changed, self._new = self._new, {}
         tasks = list(changed)
         _measure(tasks, layout, settings)
         if self._basis != (epoch, settings.ageing_time, robot_classes):
             self._basis = (epoch, settings.ageing_time, robot_classes)
-            tasks = sorted([*self._classes, *self.blocked, *tasks], key=attrgetter("number"))
+            tasks = sorted([*self._classes, *self.blocked, *tasks], key=_NUMBER)
             self.blocked, self._levels, self._classes = {}, {}, {}
         for task in tasks:
             # All the tasks of one period age at once. If they aged one by one, a long backlog
@@ -91,7 +105,11 @@ class Backlog:
             if reason:
                 self.blocked[task] = None
             else:
-                self._levels.setdefault(level, {}).setdefault(group, {})[task] = None
+                filed = self._levels.setdefault(level, {}).setdefault(group, [])
+                if filed and filed[-1].number > task.number:
+                    insort(filed, task, key=_NUMBER)
+                else:
+                    filed.append(task)
                 self._classes[task] = group
         return list(changed)
 
@@ -107,17 +125,35 @@ class Backlog:
         """The level's tasks, oldest first."""
         classes = self._levels.get(level, {}).items()
         chosen = [tasks for task_class, tasks in classes if wanted is None or wanted(task_class)]
-        return iter(heapq.merge(*chosen, key=attrgetter("number")))
+        return iter(heapq.merge(*chosen, key=_NUMBER))
+
+    def stations(self) -> list[Station]:
+        """Those of limited capacity that tasks are waiting for."""
+        classes = (each for level in self._levels.values() for each in level)
+        return list(dict.fromkeys(each.station for each in classes if each.station))
+
+    def older_twins(self, task: TrackedTask) -> Iterator[TrackedTask]:
+        """The older tasks of its level that are the same work, oldest first."""
+        pod, work = task.pod, _work(task)
+        for other in self._levels[task.queue.level][self._classes[task]]:
+            if other is task:
+                return
+            if other.pod == pod and _work(other) == work:
+                yield other
 
     def _unfile(self, task: TrackedTask) -> None:
         self.blocked.pop(task, None)
         if task_class := self._classes.pop(task, None):
             classes = self._levels[task.queue.level]
-            del classes[task_class][task]
+            del classes[task_class][bisect_left(classes[task_class], task.number, key=_NUMBER)]
             if not classes[task_class]:
                 del classes[task_class]
             if not classes:
                 del self._levels[task.queue.level]
+
+
+def _work(task: TrackedTask) -> object:
+    return task.waypoints, task.request.service_time, task.progress.failed_on
 
 
 def measure_hauls(tasks: Sequence[TrackedTask], layout: Layout) -> None:
@@ -127,7 +163,8 @@ def measure_hauls(tasks: Sequence[TrackedTask], layout: Layout) -> None:
     tasks = [task for task in tasks if not task.is_move]
     lengths = layout.lengths([each.target for each in tasks], [each.pod for each in tasks])
     for task, length in zip(tasks, lengths, strict=True):
-        task.haul = Haul(task.haul.one_way, layout.station_at(task.target), length)
+        home = round(100 * task.pod[0]) / 100, round(100 * task.pod[1]) / 100
+        task.haul = Haul(task.haul.one_way, layout.station_at(task.target), length, home)
 
 
 def _measure(tasks: Sequence[TrackedTask], layout: Layout, settings: Settings) -> None:

@@ -1,17 +1,21 @@
 """All that the dispatcher knows, and which of it has changed."""
 
-from opmatsp_allocator.fleet.messages import Errand, Health
+import math
+
+from opmatsp_allocator.fleet.messages import Health
 from opmatsp_allocator.fleet.settings import RobotProfile, Settings
 from opmatsp_allocator.fleet.state.backlog import measure_hauls
 from opmatsp_allocator.fleet.state.layout import Layout
 from opmatsp_allocator.fleet.state.robot import TrackedRobot
 from opmatsp_allocator.fleet.state.stored import Stored, StoredRobot
 from opmatsp_allocator.fleet.state.task_table import TaskTable
-from opmatsp_allocator.model.entities import Capabilities
+from opmatsp_allocator.model.entities import Capabilities, Point
 from opmatsp_allocator.travel import Distance
 
 # Numbers are reserved in blocks, so that a new revision seldom needs a write of its own.
-_BLOCK = 10_000
+_BLOCK = 1_000
+# A change to a robot's tasks skips so many, more than a start uses. protocol/history.py says why.
+_GAP = 10_000
 
 
 class FleetState:
@@ -19,10 +23,16 @@ class FleetState:
         self.settings, self.layout, self.journal_id = settings, layout, stored.journal_id
         self.now = stored.clock
         """Never goes back, whatever the caller's clock does."""
+        self.watched = 0.0
+        """Seconds since the start, less those in which the robots had no chance to be heard."""
+        self.moved_at = self.now
+        """When a robot with a task last made progress."""
+        self.can_send = True
+        """False while the driver holds sequences back."""
         self.robots: dict[str, TrackedRobot] = {}
         self.dirty: dict[TrackedRobot, None] = {}
         """Robots that have changed since the last poll, or whose committed tasks have."""
-        self.tasks = TaskTable(layout, filter(None, stored.tasks.values()), self._mark_dirty)
+        self.tasks = TaskTable(layout, filter(None, stored.tasks.values()), self._on_task_change)
         self.window_opened_at: float | None = None
         self.halts: dict[str, str] = {}
         """While there is any cause in here, with its reason, the robots are sent nothing."""
@@ -34,6 +44,13 @@ class FleetState:
         """Revisions, tickets and task numbers share one counter, which no restart sets back."""
         self._counter = max(self._counter, above) + 1
         return self._counter
+
+    def pass_time(self, seconds: float, unwatched: float) -> None:
+        self.now += seconds
+        self.watched += seconds - unwatched
+
+    def note_movement(self) -> None:
+        self.moved_at = self.now
 
     def halt(self, cause: str, reason: str) -> None:
         self.halts[cause] = reason
@@ -93,6 +110,13 @@ class FleetState:
     def working(self) -> list[TrackedRobot]:
         return [robot for robot in self.robots.values() if robot.health.status is Health.OK]
 
+    def standing_at(self, place: Point) -> list[TrackedRobot]:
+        return [
+            robot
+            for robot in self.robots.values()
+            if (at := robot.motion.position) and math.dist(at, place) <= self.layout.tolerance
+        ]
+
     def take_dirty(self) -> list[TrackedRobot]:
         dirty, self.dirty = self.dirty, {}
         return list(dirty)
@@ -112,6 +136,11 @@ class FleetState:
             return None
         return Stored(self.journal_id, self._reserved, self.now, tasks, robots)
 
+    def _on_task_change(self, robot_id: str) -> None:
+        if robot_id:
+            self._counter = max(self._counter, self._reserved + _GAP)
+            self._mark_dirty(robot_id)
+
     def _mark_dirty(self, robot_id: str) -> None:
         if robot := self.robots.get(robot_id):
             self.dirty[robot] = self._unstored_robots[robot_id] = None
@@ -119,6 +148,6 @@ class FleetState:
 
 def _stored_form(robot: TrackedRobot | None) -> StoredRobot | None:
     """None if there is nothing to remember."""
-    if robot and robot.errand.kind is Errand.CHARGE:
+    if robot and robot.errand.must_charge:
         return StoredRobot(robot.health.available, robot.errand.place, robot.errand.came_from)
     return StoredRobot(available=False) if robot and not robot.health.available else None

@@ -68,12 +68,15 @@ class Layout:
             return [0.0] * len(places)
         return _or_zero(self.table(self.site.chargers, places).min(axis=0))
 
-    def is_at(self, position: Point, place: Point, before: Point | None = None) -> bool:
-        """Whether a robot is at the place, or passed it on a straight way from `before`."""
+    def is_at(self, position: Point, place: Point) -> bool:
+        return self.gap(position, place) <= self.tolerance
+
+    def gap(self, position: Point, place: Point, before: Point | None = None) -> float:
+        """How far a robot is from the place, or at best was on a straight way from `before`."""
         spots = [place]
         if hasattr(self.distance, "snap") and not self.fault(place):
             spots.append(self.distance.snap(place))
-        return any(_miss(before or position, position, spot) <= self.tolerance for spot in spots)
+        return min(math.dist(closest_point(before or position, position, at), at) for at in spots)
 
     def _delay(self, origin: Point, target: Point, speed: float) -> float:
         """The seconds that speed limits add to a drive."""
@@ -97,9 +100,9 @@ def _or_zero(metres: Floats) -> list[float]:
     return list(np.where(np.isfinite(metres), metres, 0.0).tolist())
 
 
-def _miss(start: Point, end: Point, place: Point) -> float:
-    """How far the place is from the line between start and end."""
+def closest_point(start: Point, end: Point, place: Point) -> Point:
+    """The point between start and end that is closest to the place."""
     dx, dy = end[0] - start[0], end[1] - start[1]
     along = (place[0] - start[0]) * dx + (place[1] - start[1]) * dy
     share = min(1.0, max(0.0, along / (dx * dx + dy * dy or 1.0)))
-    return math.dist((start[0] + share * dx, start[1] + share * dy), place)
+    return start[0] + share * dx, start[1] + share * dy

@@ -8,6 +8,7 @@ health   whether it may get tasks, and why not           protocol/health.py
 work     its committed tasks                             protocol/lifecycle.py
 plan     its tentative tasks                             planning/tentative.py
 errand   its trip to a charger or a parking place        protocol/errands.py
+charge   whether its charger is of any use               protocol/charging.py
 outbox   the last sequence that it was sent              protocol/sequences.py
 
 Assigning to a field marks the robot as dirty, so the next poll reviews its health and its sequence,
@@ -53,7 +54,15 @@ class Spec(Part):
 
 
 class Link(Part):
-    QUIET = ("heard_at", "heartbeat", "acknowledged", "battery", "reason", "contested_until")
+    QUIET = (
+        "heard_at",
+        "heartbeat",
+        "acknowledged",
+        "battery",
+        "reason",
+        "contested_until",
+        "in_step_at",
+    )
     session: int | None = None
     replaced_session: int | None = None
     contested_until = -math.inf
@@ -63,7 +72,13 @@ class Link(Part):
     heard_at: float
     heartbeat = acknowledged = 0
     silent = False
+    deaf = False
+    """It is heard, but acknowledges nothing."""
+    in_step_at = 0.0
+    """When it last acknowledged something new, or had nothing to acknowledge."""
     battery = math.nan
+    battery_scale = 1.0
+    """What it reports for a full battery; NaN if that is past guessing."""
     ready = True
     reason = ""
 
@@ -109,8 +124,21 @@ class ErrandState(Part):
     place: Point | None = None
     came_from: Point | None = None
     """Where it stood before it went to charge."""
+    must_charge = False
+    """It takes no work until it has charged. Otherwise it only tops up."""
     short_of_charge = False
     """There is work that it could take but for its battery."""
+
+
+class Charge(Part):
+    QUIET = ("level", "since")
+    rising = False
+    level = math.nan
+    since = 0.0
+    """When it was first seen at that level, on its charger."""
+    useless: frozenset[Point] = frozenset()
+    """The chargers that have failed it."""
+    verdicts = 0
 
 
 @dataclass
@@ -122,8 +150,8 @@ class Outbox:
     content: object = None
     """What the sequence says, less its forecasts."""
     sent_at: float = 0.0
-    recalled_in: dict[int, int] = field(default_factory=dict)
-    """For each recalled ticket, the first revision that no longer lists it."""
+    recalled_in: dict[int, tuple[int, float]] = field(default_factory=dict)
+    """For each recalled ticket, the first revision that no longer lists it, and when that was."""
 
 
 class TrackedRobot:
@@ -143,6 +171,7 @@ class TrackedRobot:
         self.work = Commitments(mark_dirty, idle_since=now)
         self.plan = TentativePlan(mark_dirty)
         self.errand = ErrandState(mark_dirty)
+        self.charge = Charge(mark_dirty)
         self.outbox = Outbox()
 
     @property

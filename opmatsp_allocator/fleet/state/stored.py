@@ -6,6 +6,9 @@ from typing import NamedTuple
 from opmatsp_allocator.fleet.messages import Phase, TaskRequest, TaskState
 from opmatsp_allocator.model.entities import Point
 
+LOST_TICKET = -1
+"""As a doubted ticket: any that an old copy of the journal lacks."""
+
 
 class Progress(NamedTuple):
     """What has become of a task. It is immutable, so that only the task table can change it."""

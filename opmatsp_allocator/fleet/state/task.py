@@ -18,7 +18,7 @@ from typing import NamedTuple
 from opmatsp_allocator.fleet.messages import TaskStatus
 from opmatsp_allocator.fleet.settings import Station
 from opmatsp_allocator.fleet.state.eligibility import Candidate
-from opmatsp_allocator.fleet.state.stored import StoredTask
+from opmatsp_allocator.fleet.state.stored import LOST_TICKET, StoredTask
 from opmatsp_allocator.model.entities import Point
 
 
@@ -37,6 +37,8 @@ class Haul(NamedTuple):
     """Only a station that takes a limited number of robots."""
     way_back: float = 0.0
     """Metres from the station to the pod's place, which one-way lanes make differ."""
+    home: Point | None = None
+    """Where a pod that is brought back stands, to the centimetre."""
 
 
 @dataclass(slots=True)
@@ -93,11 +95,18 @@ class TrackedTask:
     def waypoints(self) -> tuple[Point, ...]:
         return (self.pod, self.target) if self.is_move else (self.pod, self.target, self.pod)
 
+    @property
+    def in_doubt(self) -> bool:
+        """Whether it comes from an old copy of the journal, and may have been done since."""
+        return self.progress.doubted_ticket == LOST_TICKET and not self.state.final
+
     def status(self, now: float) -> TaskStatus:
         progress = self.progress
         reason = self.queue.block_reason or progress.reason
         if self.line.earlier:
             reason = f"an earlier task has its pod {self.request.pod_id!r}"
+        if self.in_doubt:
+            reason = "the journal is old, and it may be done: `opmatsp resolve` says whether"
         return TaskStatus(
             task_id=self.id,
             state=self.state,

@@ -5,7 +5,7 @@ holds always agree with the states.
 """
 
 from collections import Counter, deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from operator import attrgetter
 from typing import Any
 
@@ -17,6 +17,7 @@ from opmatsp_allocator.fleet.state.pods import Pods
 from opmatsp_allocator.fleet.state.stored import StoredTask
 from opmatsp_allocator.fleet.state.task import TrackedTask
 from opmatsp_allocator.fleet.state.transitions import HELD, TRANSITIONS, WAITING
+from opmatsp_allocator.model.entities import Point
 
 
 class TaskTable:
@@ -33,7 +34,8 @@ class TaskTable:
         self.pods = Pods(layout.tolerance)
         self._on_change = on_change
         self._finished: deque[TrackedTask] = deque()
-        self._station_holders: dict[Station, set[TrackedTask]] = {}
+        self._station_holders: dict[Station, dict[TrackedTask, None]] = {}
+        self._home_holders: dict[Point, dict[TrackedTask, None]] = {}
         self._unstored: dict[int, TrackedTask | None] = {}
         self._unpublished: dict[TrackedTask, None] = {}
         self._published: dict[TrackedTask, object] = {}
@@ -50,7 +52,7 @@ class TaskTable:
     def withdraw(self, task: TrackedTask) -> None:
         """Undo `accept`, for a task that nothing has happened to since."""
         self.backlog.remove(task)
-        self.pods.leave(task)
+        self._leave_line(task)
         del self.open[task], self._unpublished[task]
         self._drop(task)
 
@@ -73,7 +75,7 @@ class TaskTable:
         if state.final:
             del self.open[task]
             self._finished.append(task)
-            if later := self.pods.leave(task):
+            if later := self._leave_line(task):
                 self.update(later)
                 if later.line.earlier is None:
                     self.backlog.add(later)
@@ -102,8 +104,19 @@ class TaskTable:
         """The tasks that no robot may start, oldest first."""
         return (task for task in self.open if task.state in WAITING)
 
+    def holders_of(self, station: Station) -> Collection[TrackedTask]:
+        return self._station_holders.get(station, ())
+
     def room_at(self, station: Station) -> int:
         return station.capacity - len(self._station_holders.get(station, ()))
+
+    def holder_of_place(self, task: TrackedTask) -> TrackedTask | None:
+        """A robot's pick from the place of this pick's pod, unless both name their pods."""
+        if task.haul.home:
+            for holder in self._home_holders.get(task.haul.home, ()):
+                if not (holder.request.pod_id and task.request.pod_id):
+                    return holder
+        return None
 
     def prune(self, keep: int) -> None:
         while len(self._finished) > keep:
@@ -141,6 +154,11 @@ class TaskTable:
             self.backlog.add(task)
         return task
 
+    def _leave_line(self, task: TrackedTask) -> TrackedTask | None:
+        for lowered in self.pods.take_back_priority(task):
+            self.backlog.reconsider(lowered)
+        return self.pods.leave(task)
+
     def _drop(self, task: TrackedTask) -> None:
         del self.by_id[task.id]
         self._published.pop(task, None)
@@ -149,13 +167,22 @@ class TaskTable:
 
     def _update_hold(self, task: TrackedTask) -> None:
         """A hold follows from the task's state alone, so it cannot outlive the task."""
+        held = task.state in HELD
         if station := task.haul.station:
-            holders = self._station_holders.setdefault(station, set())
-            holders.discard(task)
-            if task.state in HELD and not task.progress.left_station:
-                holders.add(task)
-            if not holders:
-                del self._station_holders[station]
+            _set_hold(self._station_holders, station, task, held and not task.progress.left_station)
+        if home := task.haul.home:
+            _set_hold(self._home_holders, home, task, held)
+
+
+def _set_hold(
+    holders: dict[Any, dict[TrackedTask, None]], place: object, task: TrackedTask, held: bool
+) -> None:
+    if held:
+        holders.setdefault(place, {})[task] = None
+    elif task in holders.get(place, ()):
+        del holders[place][task]
+        if not holders[place]:
+            del holders[place]
 
 
 def _stored_form(task: TrackedTask) -> StoredTask:

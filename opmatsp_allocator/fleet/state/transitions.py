@@ -9,11 +9,12 @@ from opmatsp_allocator.fleet.messages import TaskState as S
 TRANSITIONS: dict[S, frozenset[S]] = {
     state: frozenset(onward)
     for state, onward in {
-        # A waiting task is DONE if a robot reports work that an operator had written off.
-        S.QUEUED: (S.PLANNED, S.RELEASED, S.DONE, S.CANCELLED),
-        S.PLANNED: (S.QUEUED, S.RELEASED, S.DONE, S.CANCELLED),
+        # A task that no robot has ends if one reports work that an operator had written off, or
+        # if an operator catches an old journal up.
+        S.QUEUED: (S.PLANNED, S.RELEASED, S.DONE, S.FAILED, S.CANCELLED),
+        S.PLANNED: (S.QUEUED, S.RELEASED, S.DONE, S.FAILED, S.CANCELLED),
         S.RELEASED: (S.QUEUED, S.RECALLING, S.EXECUTING, S.DONE, S.FAILED, S.CANCELLED),
-        S.RECALLING: (S.QUEUED, S.DONE, S.CANCELLED),
+        S.RECALLING: (S.QUEUED, S.DONE, S.FAILED, S.CANCELLED),
         S.EXECUTING: (S.QUEUED, S.CANCELLING, S.NEEDS_OPERATOR, S.DONE, S.FAILED),
         S.CANCELLING: (S.NEEDS_OPERATOR, S.DONE, S.CANCELLED),
         S.NEEDS_OPERATOR: (S.QUEUED, S.EXECUTING, S.CANCELLING, S.DONE, S.FAILED, S.CANCELLED),

@@ -96,6 +96,10 @@ class DurableDispatcher(Dispatcher):
     def status(self, now: float) -> FleetStatus:
         return replace(super().status(now), storage_error=self._error)
 
+    @property
+    def _can_send(self) -> bool:
+        return not self._error
+
     def _once_stored(self, reply: Reply, now: float) -> Reply:
         if not reply.ok or self._commit(now):
             return reply

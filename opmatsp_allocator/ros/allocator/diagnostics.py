@@ -9,6 +9,8 @@ from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
 from opmatsp_allocator.fleet.messages import (
+    TO_A_CHARGER,
+    Alert,
     AllocationReport,
     FleetStatus,
     Health,
@@ -62,17 +64,19 @@ class DiagnosticsPublisher:
 
     def _statuses(self, runtime: AllocatorRuntime | None) -> list[DiagnosticStatus]:
         if runtime is None:
-            return [self._status("tasks", WARN, "the allocator is not configured")]
+            alert = Alert("not configured", "the allocator is not configured")
+            return [self._status("tasks", WARN, alert.text, causes=alert.cause)]
         fleet = runtime.dispatcher.status(runtime.now)
         counts: dict[str, Any] = {
             state.name.lower(): fleet.counts.get(state, 0) for state in TaskState
         }
         del counts["rejected"]
-        level, verdict = _verdict(runtime, fleet)
+        alerts = _alerts(runtime, fleet)
         tasks = self._status(
             "tasks",
-            level,
-            verdict,
+            (ERROR if alerts[0].error else WARN) if alerts else OK,
+            " | ".join(alert.text for alert in alerts) or f"backlog {fleet.backlog}",
+            causes=", ".join(dict.fromkeys(alert.cause for alert in alerts)),
             backlog=fleet.backlog,
             oldest_wait=fleet.oldest_wait,
             blocked=fleet.blocked,
@@ -91,9 +95,10 @@ class DiagnosticsPublisher:
 
     def _robot(self, robot: RobotStatus) -> DiagnosticStatus:
         health = robot.health.name.lower()
+        routine = robot.reason == TO_A_CHARGER
         status = self._status(
             f"robot {robot.robot_id}",
-            _LEVELS.get(robot.health, WARN),
+            OK if routine else _LEVELS.get(robot.health, WARN),
             robot.reason or health,
             health=health,
             battery="unknown" if math.isnan(robot.battery) else robot.battery,
@@ -114,21 +119,16 @@ class DiagnosticsPublisher:
         )
 
 
-def _verdict(runtime: AllocatorRuntime, fleet: FleetStatus) -> tuple[bytes, str]:
-    """The most pressing thing to know of the tasks."""
+def _alerts(runtime: AllocatorRuntime, fleet: FleetStatus) -> list[Alert]:
+    """The node's and the dispatcher's, the most pressing first."""
+    alerts = []
     if fleet.storage_error:
-        return ERROR, fleet.storage_error
-    if fleet.alerts:
-        return ERROR, "; ".join(alert.text for alert in fleet.alerts)
-    if undecided := fleet.counts.get(TaskState.NEEDS_OPERATOR):
-        return ERROR, f"tasks that need an operator: {undecided}"
+        alerts.append(Alert("storage", fleet.storage_error, error=True))
     if not runtime.active:
-        return WARN, "the allocator is not active"
+        alerts.append(Alert("not active", "the allocator is not active"))
     if runtime.map.distance is None:
-        return WARN, f"waiting for {runtime.map.name}"
-    if fleet.blocked:
-        return WARN, f"tasks that no robot can do: {fleet.blocked}"
-    return OK, f"backlog {fleet.backlog}"
+        alerts.append(Alert("no map", f"waiting for {runtime.map.name}"))
+    return sorted([*alerts, *fleet.alerts], key=lambda alert: not alert.error)
 
 
 def _text(value: Any) -> str:

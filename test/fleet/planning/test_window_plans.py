@@ -182,6 +182,7 @@ def test_highs_solves_a_window_that_gurobis_licence_is_too_small_for():
     warehouse = Warehouse({"a": (0, 0), "b": (20, 9)}, dispatch_idle=False, **settings)
     warehouse.submit(*scattered(32))
     warehouse.until(lambda: warehouse.allocations)
-    [report], [warning] = warehouse.allocations, warehouse.warnings
+    [report] = warehouse.allocations
+    [warning] = [text for text in warehouse.warnings if "left out" not in text]
     assert (report.solver, report.fallback_reason) == ("ilp", "")
     assert "HiGHS stood in" in warning and "2,113 variables" in warning

@@ -29,13 +29,13 @@ def test_a_sequence_has_a_released_head_and_a_tail():
     assert [task for task, _ in warehouse.done] == ["t0", "t1", "t2"]
 
 
-def test_a_recalled_task_stays_its_robots_until_that_acknowledges():
+def test_a_recalled_task_stays_its_robots_while_a_lease_for_it_may_run():
     warehouse = Warehouse(PAIR)
     warehouse.submit(pick("t", (40, 0)))
     warehouse.until_phase("t", Phase.TO_POD)
     warehouse.agvs["near"].hears = False
     warehouse.dispatcher.set_robot_available("near", False, warehouse.clock)
-    warehouse.run(20)
+    warehouse.run(5)
     assert warehouse.state("t") is TaskState.RECALLING
     assert warehouse.listed("far") == []
     warehouse.agvs["near"].hears = True

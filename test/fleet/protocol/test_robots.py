@@ -238,8 +238,8 @@ def test_low_robots_take_turns_at_one_charger_and_come_back():
     low = warehouse.add_robot("low", (3, 0), 0.15)
     lower = warehouse.add_robot("lower", (6, 0), 0.1)
     warehouse.run(1)
-    assert warehouse.robot("lower").health is Health.CHARGING
-    assert warehouse.robot("low").health is Health.LOW_BATTERY
+    assert warehouse.robot("low").reason == "no charger is free"
+    warehouse.until(lambda: warehouse.robot("lower").health is Health.CHARGING, 10)
     warehouse.restart_allocator()
     while min(low.robot.battery, lower.robot.battery) < 0.85 and warehouse.now < 200:
         warehouse.tick()

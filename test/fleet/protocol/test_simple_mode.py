@@ -1,5 +1,7 @@
 """Robots that only send poses, and follow the waypoints with a planner of their own."""
 
+import math
+
 import pytest
 
 from opmatsp_allocator.fleet.messages import Decision, Health, Phase, TaskReport, TaskState
@@ -18,6 +20,8 @@ def warehouse():
 
 def drive(warehouse, name, *places):
     for place in places:
+        if before := warehouse.robot(name).position:
+            warehouse.run(min(20.0, math.dist(before, place)) / 1.5)
         warehouse.dispatcher.on_pose(name, place, warehouse.clock)
         warehouse.tick()
 

@@ -117,7 +117,7 @@ def test_a_task_released_ahead_is_asked_back_from_a_held_up_robot():
 
 def test_the_cheapest_plan_leaves_no_robot_idle_that_could_start_sooner():
     warehouse = Warehouse({"a": (0, 0), "b": (0, 9)}, weight_makespan=0.0, dispatch_idle=False)
-    warehouse.submit(*(pick(f"t{n}", (0, 0), (20, 0)) for n in range(2)))
+    warehouse.submit(*(pick(f"t{n}", (n, 0), (20, 0)) for n in range(2)))
     warehouse.finish()
     assert {robot for _, robot in warehouse.done} == {"a", "b"}
 

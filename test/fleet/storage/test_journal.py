@@ -92,7 +92,7 @@ def test_no_pod_is_lifted_while_the_lift_permission_cannot_be_stored():
     assert [reply.code for reply in warehouse.submit(refused, refused)] == [Code.STORAGE_FAILED] * 2
     assert warehouse.cancel("spare").code is Code.STORAGE_FAILED
     warehouse.run(8)
-    assert not warehouse.lifted_at and len(warehouse.warnings) == 2
+    assert not warehouse.lifted_at and sum("disk" in text for text in warehouse.warnings) == 2
     assert warehouse.dispatcher.status(warehouse.clock).storage_error == "the disk is full"
     warehouse.disk.full = False
     warehouse.finish()

@@ -51,7 +51,7 @@ def test_a_pose_is_heard_from_any_source_with_any_qos(ros, source, offer):
 
 
 def test_in_simple_mode_poses_alone_finish_a_task(ros):
-    add_allocator(ros, mode="simple", robots=["r"])
+    add_allocator(ros, mode="simple", robots=["r"], robot_speed=1e6)
     poses = place_robot(ros, "r", (0, 0))
     submit(ros, pick("a", (4, 5), (0, 8)))
     ros.wait_until(lambda: tasks(ros)["a"].robot_id)

@@ -125,7 +125,8 @@ def test_slam_toolboxs_pose_is_taken(ros, events_executor):
 
 def test_simple_mode_follows_one_robot_with_no_namespace(ros, broadcast):
     links = broadcast("", "", 4)
-    add_allocator(ros, mode="simple", robots=["r"], pose_source="tf", robot_namespaces=False)
+    options = {"pose_source": "tf", "robot_namespaces": False, "robot_speed": 1e6}
+    add_allocator(ros, mode="simple", robots=["r"], **options)
     ros.wait_until(lambda: is_at(robots(ros)["r"], 4))
     submit(ros, pick("a", (4, 6.5), (4, 9.5)))
     ros.wait_until(lambda: tasks(ros)["a"].robot_id)
