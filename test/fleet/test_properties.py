@@ -28,23 +28,22 @@ SEEDS = int(os.environ.get("OPMATSP_SEEDS", "25"))
 STATIONS = (Station("one", (0, 0), 1), Station("two", (12, 0), 2))
 SITE = Site(stations=STATIONS, chargers=((0, 9), (12, 9)), parking=((5, 9), (7, 9)))
 PODS = {f"pod{number}": (2.0 * number + 1, 5.0) for number in range(5)}
+SETTINGS = {
+    "lease_time": 3.0,
+    "stall_time": 6.0,
+    "ageing_time": 20.0,
+    "park_after": 2.0,
+    "lift_time": 0.5,
+    "lower_time": 0.5,
+    "release_lead": 1.0,
+    "sequence_length": 4,
+    "iterations": 50,
+}
 
 
 class Storm:
-    def __init__(self, seed, disk):
-        self.warehouse = warehouse = Warehouse(
-            site=SITE,
-            disk=disk,
-            lease_time=3.0,
-            stall_time=6.0,
-            ageing_time=20.0,
-            park_after=2.0,
-            lift_time=0.5,
-            lower_time=0.5,
-            release_lead=1.0,
-            sequence_length=4,
-            iterations=50,
-        )
+    def __init__(self, seed, disk, **settings):
+        self.warehouse = warehouse = Warehouse(site=SITE, disk=disk, **SETTINGS | settings)
         self.random = warehouse.random
         self.random.seed(seed)
         warehouse.pod_places.update(PODS)
@@ -61,8 +60,8 @@ class Storm:
         self.sent, self.accepted = {}, []
         self.workload, self.mending = self.random.choice((8, 16)), self.random.choice((1, 8))
 
-    def blow(self):
-        events = {
+    def events(self):
+        return {
             self.submit: self.workload,
             self.replay: 6,
             self.fail_once: 4,
@@ -80,6 +79,9 @@ class Storm:
             self.hinder_robot: 3,
             self.decide: 5,
         }
+
+    def blow(self):
+        events = self.events()
         self.random.choices(list(events), list(events.values()))[0]()
         for _ in range(self.random.randrange(1, 8)):
             self.tick()
@@ -192,7 +194,8 @@ class Storm:
         """An operator stops the robot, sees to the pod, and says truly what was done."""
         warehouse = self.warehouse
         for task in warehouse.dispatcher.tasks(warehouse.clock):
-            if task.state is TaskState.NEEDS_OPERATOR and not warehouse.disk.full:
+            stuck = task.state is TaskState.EXECUTING and "broken down" in task.reason
+            if (stuck or task.state is TaskState.NEEDS_OPERATOR) and not warehouse.disk.full:
                 agv, request = warehouse.agvs[task.robot_id], self.sent[task.task_id]
                 agv.kill()
                 pod = request.pod_id or request.id
