@@ -32,11 +32,26 @@ def progress_bar(total: float | None, label: str, unit: str = "", **settings: An
     )
 
 
+class FirstPlan:
+    """A solver's `progress`, which stands in for the bar's label until there is a plan."""
+
+    def __init__(self) -> None:
+        self.text = ""
+
+    def __call__(self, stage: str, share: float) -> None:
+        self.text = f"{stage}, {share:.0%}" if share < 1 else ""
+
+    def label(self, late: bool) -> str:
+        text = self.text
+        return text and f"{'Past the time limit, still' if late else 'First'} working out {text}"
+
+
 def run_in_view(
     work: Callable[[], _Result],
     label: str,
     seconds: float | None = None,
     stop: threading.Event | None = None,
+    first_plan: FirstPlan | None = None,
 ) -> _Result:
     """Do the work on another thread, since compiled code would keep this one from its signals.
 
@@ -59,6 +74,8 @@ def run_in_view(
             try:
                 wait([outcome], _TICK_SECONDS)
                 elapsed = time.monotonic() - began
+                stage = first_plan and first_plan.label(elapsed > (seconds or elapsed))
+                bar.set_description_str(stage or label, refresh=False)
                 bar.update(min(elapsed, seconds or elapsed) - bar.n)
             except KeyboardInterrupt:
                 if stop is None or stop.is_set():

@@ -159,7 +159,7 @@ def simulate(
     from opmatsp_allocator.files.parsing.text import files_read
     from opmatsp_allocator.files.problems import load_scenario
     from opmatsp_allocator.fleet.settings import Settings
-    from opmatsp_allocator.model import costs_of
+    from opmatsp_allocator.model import own_costs_of
     from opmatsp_allocator.sim.sizing import Targets, summarise
     from opmatsp_allocator.sim.streams import full_rate, with_permits
     from opmatsp_allocator.sim.sweep import Workload, trials_of
@@ -173,7 +173,7 @@ def simulate(
     options.refuse_overwriting([*inputs], [plot, task_log])
     if problem.travel is not None or not timed:
         raise InputError(f"{file}: a simulation needs tasks, with places and not a travel matrix")
-    costs_of(problem)  # Names the tasks that no robot can do.
+    own_costs_of(problem)  # Names the tasks that no robot can do.
     if load:
         rate = 3600 * load * full_rate(problem, settings.lift_time + settings.lower_time)
     robots, stream = with_permits(problem, timed)

@@ -1,5 +1,6 @@
 """Running a solver for a command: its settings, its warm-up, and Ctrl-C."""
 
+import logging
 import threading
 import time
 from dataclasses import replace
@@ -9,7 +10,7 @@ import click
 
 import opmatsp_allocator as library
 from opmatsp_allocator.cli.options import together
-from opmatsp_allocator.cli.progress import run_in_view
+from opmatsp_allocator.cli.progress import FirstPlan, run_in_view
 from opmatsp_allocator.solvers.options import GA_TEMPLATES, ILP_BACKENDS, GaOptions, IlpOptions
 
 if TYPE_CHECKING:
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
 # With --pareto, the share of the time that goes to the chosen objective and its bound.
 _OBJECTIVE_SHARE = 0.3
 _RATE = click.FloatRange(0, 1)
+
+log = logging.getLogger(__name__)
 
 solver_options = together(
     click.option(
@@ -71,12 +74,19 @@ def solve_in_view(
     except KeyboardInterrupt:
         stop.set()
         return library.solve(problem, "nearest", **goal)
-    return run_in_view(
-        lambda: library.solve(problem, solver, **goal, options=options, interrupt=stop.is_set),
+    first_plan = FirstPlan()
+    plan = run_in_view(
+        lambda: library.solve(
+            problem, solver, **goal, options=options, interrupt=stop.is_set, progress=first_plan
+        ),
         f"Solving with {solver}",
         goal["time_limit"],
         stop,
+        first_plan,
     )
+    if plan.note:
+        log.warning("%s", plan.note)
+    return plan
 
 
 def solve_with_front(problem: "Problem", goal: dict[str, Any], stop: threading.Event) -> "Plan":
@@ -104,13 +114,10 @@ def solve_with_front(problem: "Problem", goal: dict[str, Any], stop: threading.E
 
 
 def _load(problem: "Problem", solver: str) -> None:
-    from opmatsp_allocator.travel import Manhattan
+    from opmatsp_allocator.solvers.loading import warm_up_distances
 
     library.warm_up(solver)
-    if not isinstance(problem.distance, Manhattan):
-        from opmatsp_allocator.travel import grid
-
-        grid.warm_up()
+    warm_up_distances(problem)
 
 
 def _judged(plan: "Plan", weights: tuple[float, float], lower_bound: float) -> "Plan":

@@ -27,6 +27,8 @@ class Plan:
     """For each task, when its robot reaches the pod and when it is done."""
     front: tuple["Plan", ...] = field(default=(), repr=False)
     """From a multi-objective run: the Pareto front, by rising sum-of-cost."""
+    note: str = field(default="", repr=False)
+    """Says so if the time limit was too short for a first plan, or for the solver to better it."""
 
     @property
     def gap(self) -> float:

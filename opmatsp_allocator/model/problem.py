@@ -9,13 +9,18 @@ from numpy.typing import ArrayLike, NDArray
 
 from opmatsp_allocator.errors import InfeasibleError, InputError
 from opmatsp_allocator.model import speed_limits
-from opmatsp_allocator.model.costs import Costs, Legs, Routes
+from opmatsp_allocator.model.costs import Costs, Legs, OwnCosts, Routes
 from opmatsp_allocator.model.entities import LARGEST_NUMBER, Point, Robot, Task
 from opmatsp_allocator.model.scoring import Numbers, Score, score
 from opmatsp_allocator.model.speed_limits import Trips
+from opmatsp_allocator.model.survey import NEAREST_PODS, Progress, Survey
 from opmatsp_allocator.travel import Distance, Manhattan, PlaceError
-from opmatsp_allocator.travel.distance import Floats, check_position
+from opmatsp_allocator.travel.distance import Floats, SparseDistance, check_position
 
+MAX_TABLE_ENTRIES = 10_000_000
+# A survey costs about as much as a search from each of this many pods.
+_FEW_PODS = 4 * NEAREST_PODS
+_TASKS_AT_ONCE = 2000
 _MAX_CAUSES_SHOWN = 50
 
 
@@ -46,6 +51,7 @@ class Problem:
         _refuse(InputError, self._id_faults())
         self.travel = None if travel is None else self._checked_matrix(travel)
         _refuse(InputError, self._place_faults())
+        self._own_costs: OwnCosts | None = None
 
     def __repr__(self) -> str:
         return f"<Problem: {len(self.robots)} robots, {len(self.tasks)} tasks>"
@@ -53,20 +59,32 @@ class Problem:
     @cached_property
     def _costs(self) -> Costs:
         """Built on first use, so that a solver's time limit covers it."""
-        if self.tasks and not self.robots:
-            raise InfeasibleError(f"there are no robots for the {len(self.tasks)} tasks")
-        legs, carry = self._measure()
-        allowed = self._allowed(legs, carry)
-        costs = Costs(
-            legs=legs,
-            carry=carry,
-            handling=np.array([task.handling_time for task in self.tasks], np.float64),
-            ready=np.array([robot.ready_at for robot in self.robots], np.float64),
-            pace=self._fit.pace,
-            allowed=allowed,
-        )
+        own, legs = own_costs_of(self), self._legs
+        if self._needs_searches:
+            table = self._fit.distance.table(*legs.distinct_places())
+            # The table of a user's own model is copied, since dead ends are priced in it.
+            keep = np.ascontiguousarray if isinstance(self.distance, SparseDistance) else np.array
+            legs = legs._replace(table=np.ascontiguousarray(keep(table, np.float64)))
+        costs = own.with_legs(legs)
         _price_dead_ends(costs)
         return costs
+
+    @property
+    def _needs_searches(self) -> bool:
+        return bool(self.tasks) and type(self.distance) is not Manhattan
+
+    @cached_property
+    def _legs(self) -> Legs:
+        """Without any table that needs searches."""
+        n, m = len(self.tasks), len(self.robots)
+        rows: NDArray[np.int32] = np.arange(n + m, dtype=np.int32)
+        columns: NDArray[np.int32] = np.arange(n, dtype=np.int32)
+        if self.travel is not None:
+            return Legs(self.travel, rows, columns, np.zeros((n + m, 2)), np.zeros((n, 2)))
+        origins, pods = self._trips.origins, self._trips.pods
+        if self._needs_searches:
+            rows, columns = _distinct(origins)[1], _distinct(pods)[1]
+        return Legs(np.empty((0, 0)), rows, columns, origins, pods)
 
     @cached_property
     def _trips(self) -> Trips:
@@ -167,29 +185,39 @@ class Problem:
         )
         return matrix
 
-    def _measure(self) -> tuple[Legs, Floats]:
-        """The legs, and each task's loaded distance."""
-        n, m = len(self.tasks), len(self.robots)
-        rows: NDArray[np.int32] = np.arange(n + m, dtype=np.int32)
-        columns: NDArray[np.int32] = np.arange(n, dtype=np.int32)
+    def _measure_own_costs(self, progress: Progress) -> OwnCosts:
+        n = len(self.tasks)
+        if n and not self.robots:
+            raise InfeasibleError(f"there are no robots for the {n} tasks")
         if self.travel is not None:
-            legs = Legs(self.travel, rows, columns, np.zeros((n + m, 2)), np.zeros((n, 2)))
-            return legs, np.array([task.cost for task in self.tasks], np.float64)
+            carry = np.array([task.cost for task in self.tasks], np.float64)
+        else:
+            carry = np.empty(n)
+            for first in range(0, n, _TASKS_AT_ONCE):
+                progress("the tasks' own distances", first / n)
+                tasks = np.arange(first, min(n, first + _TASKS_AT_ONCE))
+                carry[tasks] = self._trips.carry(self._fit.distance, tasks)
+        return OwnCosts(
+            carry=carry,
+            handling=np.array([task.handling_time for task in self.tasks], np.float64),
+            ready=np.array([robot.ready_at for robot in self.robots], np.float64),
+            pace=self._fit.pace,
+            allowed=self._allowed(carry),
+        )
 
-        distance, origins, pods = self._fit.distance, self._trips.origins, self._trips.pods
-        table: Floats = np.empty((0, 0))
-        if n and type(distance) is not Manhattan:
-            distinct_origins, rows = _distinct(origins)
-            distinct_pods, columns = _distinct(pods)
-            table = np.array(distance.table(distinct_origins, distinct_pods), float, order="C")
-        carry = self._trips.carry(distance, np.arange(n)) if n else np.empty(0)
-        return Legs(table, rows, columns, origins, pods), carry
-
-    def _allowed(self, legs: Legs, carry: Floats) -> NDArray[np.bool_]:
+    def _reachable(self) -> NDArray[np.bool_]:
+        """Whether each robot can get to each task's pod."""
         n, m = len(self.tasks), len(self.robots)
-        reachable: NDArray[np.bool_] = np.ones((m, n), np.bool_)
-        if legs.table.size:
-            reachable = np.isfinite(legs.table[legs.row[n:]]).take(legs.column, axis=1)
+        if not self._needs_searches:
+            return np.ones((m, n), np.bool_)
+        distance, starts = self._fit.distance, self._trips.origins[n:]
+        if isinstance(distance, SparseDistance):
+            return distance.connected(starts, self._trips.pods)
+        pods, columns = _distinct(self._trips.pods)
+        return np.isfinite(distance.table(starts, pods)).take(columns, axis=1)
+
+    def _allowed(self, carry: Floats) -> NDArray[np.bool_]:
+        reachable = self._reachable()
         allowed = reachable & np.isfinite(carry)
         able = {
             name: np.array([name in robot.capabilities for robot in self.robots])
@@ -223,17 +251,41 @@ class Problem:
 
 
 def costs_of(problem: Problem) -> Costs:
-    """The problem as arrays, built once. Raises InfeasibleError if a task has no robot."""
+    """The problem as arrays, built once. On a map that takes a table of all pairs of places.
+
+    Raises InfeasibleError if a task has no robot.
+    """
     return problem._costs
 
 
-def true_score(problem: Problem, routes: Routes) -> Score:
+def own_costs_of(problem: Problem, progress: Progress = lambda *_: None) -> OwnCosts:
+    """The same without the legs, in time and memory that grow in step with the tasks."""
+    if problem._own_costs is None:
+        problem._own_costs = problem._measure_own_costs(progress)
+    return problem._own_costs
+
+
+def survey_of(problem: Problem, seconds: float, progress: Progress) -> Survey | None:
+    """A new survey, unless `costs_of` is small and takes one core no more than these seconds."""
+    own, distance = own_costs_of(problem, progress), problem.distance
+    if not (problem.tasks and isinstance(distance, SparseDistance)):
+        return None
+    rows, columns = int(problem._legs.row.max()) + 1, int(problem._legs.column.max()) + 1
+    at_hand = "_costs" in vars(problem) or columns <= _FEW_PODS
+    quick = at_hand or distance.table_seconds(rows, columns) <= seconds
+    if quick and rows * columns <= MAX_TABLE_ENTRIES:
+        return None
+    return Survey(distance, own, problem._legs, progress)
+
+
+def true_score(problem: Problem, routes: Routes, costs: Costs | None = None) -> Score:
     """What the routes cost, each robot under its own speed limits.
 
-    Raises InfeasibleError if they lead on from a dead end.
+    Given `costs` must be exact for the routes' legs. Raises InfeasibleError if they lead on from a
+    dead end.
     """
     on_lanes = hasattr(problem.distance, "at_speed")
-    return score(problem._costs, routes, problem._drives if on_lanes else None)
+    return score(costs or problem._costs, routes, problem._drives if on_lanes else None)
 
 
 def fit_of(problem: Problem) -> speed_limits.Fit:
@@ -263,8 +315,9 @@ def _coordinates(places: list[Point | None]) -> Floats:
 
 
 def _distinct(places: Floats) -> tuple[Floats, NDArray[np.int32]]:
-    distinct, index = np.unique(places, axis=0, return_inverse=True)
-    return distinct, index.reshape(-1).astype(np.int32)
+    as_numbers = places[:, 0] + 1j * places[:, 1]
+    _, first, index = np.unique(as_numbers, return_index=True, return_inverse=True)
+    return places[first], index.astype(np.int32)
 
 
 def _refuse(error: type[Exception], causes: Iterable[str]) -> None:

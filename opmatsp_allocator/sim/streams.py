@@ -7,7 +7,7 @@ from itertools import count
 import numpy as np
 
 from opmatsp_allocator.fleet.messages import TaskRequest
-from opmatsp_allocator.model import Problem, Robot, costs_of
+from opmatsp_allocator.model import Problem, Robot, own_costs_of
 
 # Leaves room for a copy's number in an id.
 _MAX_STEM = 50
@@ -56,7 +56,7 @@ def with_permits(
 
 def full_rate(problem: Problem, lift_and_lower: float = 0.0) -> float:
     """The tasks a second that the robots could do if they never drove empty."""
-    costs = costs_of(problem)
+    costs = own_costs_of(problem)
     own = costs.pace * costs.carry.mean() + costs.handling.mean() + lift_and_lower
     return float((1 / np.maximum(own, 1e-3)).sum())
 
@@ -74,7 +74,7 @@ def fleet_of(robots: Sequence[Robot], size: int) -> list[Robot]:
 
 def shortfall(problem: Problem, size: int) -> str | None:
     """Why the fleet of this size cannot do every task, if it cannot."""
-    undone = np.flatnonzero(~costs_of(problem).allowed[:size].any(axis=0))
+    undone = np.flatnonzero(~own_costs_of(problem).allowed[:size].any(axis=0))
     if not len(undone):
         return None
     task, robots = problem.tasks[undone[0]], problem.robots[:size]

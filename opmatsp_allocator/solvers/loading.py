@@ -9,6 +9,7 @@ from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.model import Problem, Weights, costs_of
 from opmatsp_allocator.model.recipe import uniform_problem
 from opmatsp_allocator.solvers.options import SOLVER_NAMES
+from opmatsp_allocator.travel.distance import SparseDistance
 
 
 def warm_up(solver: str = "auto") -> None:
@@ -16,6 +17,12 @@ def warm_up(solver: str = "auto") -> None:
     if solver not in SOLVER_NAMES:
         raise InputError(f"solver must be one of {', '.join(SOLVER_NAMES)}, not {solver!r}")
     _warm_up(solver)
+
+
+def warm_up_distances(problem: Problem) -> None:
+    """The same for the kernels that the problem's distances need."""
+    if isinstance(problem.distance, SparseDistance):
+        _warm_up_maps()
 
 
 def module_of(solver: str) -> ModuleType:
@@ -28,8 +35,7 @@ def start_clock(problem: Problem, solver: str, seconds: float) -> float:
         raise InputError(f"problem must be a Problem, not {type(problem).__name__}")
     began = time.perf_counter()
     warm_up(solver)
-    if hasattr(problem.distance, "occupancy"):
-        _warm_up_maps()
+    warm_up_distances(problem)
     loaded = time.perf_counter()
     return began if loaded - began < seconds / 2 else loaded
 
@@ -49,3 +55,5 @@ def _warm_up(solver: str) -> None:
 @cache
 def _warm_up_maps() -> None:
     import_module("opmatsp_allocator.travel.grid").warm_up()
+    module_of("surveyed.first_plan").warm_up()
+    module_of("search.neighbours").warm_up_sparse()

@@ -17,11 +17,18 @@ def solve(costs: Costs, run: Run) -> Outcome:
 
 def nearest_routes(costs: Costs, require_all_robots: bool = False) -> Routes:
     """The nearest rule's plan. Ties go to the robot, and the task, that is listed first."""
-    order, owners = _dispatch(ProblemData.of(costs))
+    if costs.nearest is None:
+        routes = routes_in_order(costs, *_dispatch(ProblemData.of(costs)))
+    else:
+        routes = [list(route) for route in costs.nearest]
+    return employ_all_robots(costs, routes) if require_all_robots else routes
+
+
+def routes_in_order(costs: Costs, order: NDArray[np.int64], owners: NDArray[np.int64]) -> Routes:
     routes: Routes = [[] for _ in range(costs.robot_count)]
     for task, robot in zip(order.tolist(), owners.tolist(), strict=True):
         routes[robot].append(task)
-    return employ_all_robots(costs, routes) if require_all_robots else routes
+    return routes
 
 
 def employ_all_robots(costs: Costs, routes: Routes) -> Routes:

@@ -10,6 +10,7 @@ from opmatsp_allocator.cores import usable_cores
 from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.model import Costs, Plan, Problem, Routes, Weights
 from opmatsp_allocator.model.entities import checked_number
+from opmatsp_allocator.model.survey import Progress
 from opmatsp_allocator.solvers.contract import Run
 
 WarmStart = Plan | Mapping[str, Sequence[str]]
@@ -63,6 +64,12 @@ def run_of(
         require_all_robots=bool(require_all_robots),
         workers=_workers_of(workers),
     )
+
+
+def progress_of(progress: Progress | None) -> Progress:
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress must be a function of a text and a share, not {progress!r}")
+    return progress or (lambda *_: None)
 
 
 def _whole_number(value: Any, what: str, least: int = 0) -> int:

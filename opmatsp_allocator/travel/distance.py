@@ -1,6 +1,7 @@
 """What a distance model offers, and the simplest one."""
 
-from typing import NamedTuple, Protocol
+from collections.abc import Iterator
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,6 +38,36 @@ class Distance(Protocol):
 
     def pairs(self, origins: Floats, targets: Floats) -> Floats:
         """The distance from each origin to the target in the same row."""
+
+
+class Nearest(NamedTuple):
+    """A row for each origin."""
+
+    targets: NDArray[np.int64]
+    """Its nearest targets' numbers, padded with -1."""
+    lengths: Floats
+    reach: Floats
+    """No target that is not listed is nearer than this."""
+
+
+@runtime_checkable
+class SparseDistance(Distance, Protocol):
+    """What a model offers besides, so that a large problem needs no table of all pairs.
+
+    The places must have passed `check`, and a pair's length must be the same from every method.
+    """
+
+    def table_seconds(self, origins: int, targets: int) -> float:
+        """A rough guess, which reads no clock, at one core's time for a table of that size."""
+
+    def connected(self, origins: Floats, targets: Floats) -> NDArray[np.bool_]:
+        """Where `table` would be finite."""
+
+    def nearest(self, origins: Floats, targets: Floats, count: int) -> Iterator[Nearest]:
+        """Up to `count` nearest targets of each origin, for one block of origins after another."""
+
+    def potentials(self, places: Floats) -> Floats:
+        """A finite row for each place. Along any way, no column rises by more than its length."""
 
 
 class Manhattan:

@@ -1,6 +1,7 @@
 """Driving distances along the free cells of an occupancy map."""
 
 import math
+from collections.abc import Iterator
 from functools import lru_cache, partial
 from itertools import pairwise
 from numbers import Real
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import ndimage
 
 from opmatsp_allocator.errors import InputError
-from opmatsp_allocator.travel.distance import Floats, PlaceError
+from opmatsp_allocator.travel.distance import Floats, Nearest, PlaceError
 from opmatsp_allocator.travel.router import Router
 from opmatsp_allocator.travel.subgoal_graph import Cells
 
@@ -27,6 +28,10 @@ _POCKET_SHARE = 0.1
 _SLACK = 1e-9
 # Numbers that no free cell has, since they lie in the border.
 _OFF_MAP, _NO_FREE_CELL = 0, 1
+# Below this many, a loop finds places' cells sooner than arrays do.
+_PLACES_ONE_BY_ONE = 30
+# The corners of a box, and the middles of its sides.
+_COMPASS = np.array([(x, y) for x in (0, 0.5, 1) for y in (0, 0.5, 1) if (x, y) != (0.5, 0.5)])
 
 
 class Mask(NamedTuple):
@@ -132,10 +137,31 @@ class OccupancyMap:
 
     def pairs(self, origins: Floats, targets: Floats) -> Floats:
         starts, ends = self._cells(origins), self._cells(targets)
-        usable = np.minimum(starts, ends) > _NO_FREE_CELL
+        regions = self._regions.ravel()
+        usable = (regions[starts] == regions[ends]) & (starts > _NO_FREE_CELL)
         lengths = np.full(len(starts), np.inf)
         lengths[usable] = self._router.pairs(starts[usable], ends[usable]) * self.resolution
         return lengths
+
+    def table_seconds(self, origins: int, targets: int) -> float:
+        return self._router.table_seconds(origins, targets)
+
+    def connected(self, origins: Floats, targets: Floats) -> NDArray[np.bool_]:
+        regions = self._regions.ravel()
+        return regions[self._cells(origins), None] == regions[self._cells(targets)]
+
+    def nearest(self, origins: Floats, targets: Floats, count: int) -> Iterator[Nearest]:
+        for near in self._router.nearest(self._cells(origins), self._cells(targets), count):
+            yield Nearest(
+                near.targets, near.lengths * self.resolution, near.reach * self.resolution
+            )
+
+    def potentials(self, places: Floats) -> Floats:
+        """Distances from and to landmarks round the edge (Goldberg and Harrelson, SODA 2005)."""
+        spots = places.min(axis=0) + _COMPASS * np.ptp(places, axis=0)
+        landmarks = places[[np.abs(places - spot).sum(axis=1).argmin() for spot in spots]]
+        away = np.nan_to_num(self.table(places, landmarks), posinf=0.0)
+        return np.hstack([away, -away])
 
     def path(self, origin: Place, target: Place) -> Floats:
         """The bends of a shortest way, ends included, as cell centres."""
@@ -175,7 +201,17 @@ class OccupancyMap:
         return free
 
     def _cells(self, places: Floats) -> Cells:
-        return np.array([self._cell(x, y) for x, y in np.asarray(places).tolist()], np.int64)
+        places = np.asarray(places)
+        if len(places) < _PLACES_ONE_BY_ONE:
+            return np.array([self._cell(x, y) for x, y in places.tolist()], np.int64)
+        height, width = self.free.shape
+        scaled = (places - self.origin) / self.resolution + _SLACK
+        inside = ((scaled >= 0) & (scaled < (width, height))).all(axis=1)
+        cells = np.full(len(places), _OFF_MAP, np.int64)
+        cells[inside] = (scaled[inside].astype(np.int64) + 1) @ (1, width + 2)
+        closed = self._regions.ravel()[cells] == 0
+        cells[closed] = [self._cell(x, y) for x, y in places[closed].tolist()]
+        return cells
 
     def _cell(self, x: float, y: float) -> int:
         """The number of the place's free cell in the bordered grid."""
@@ -208,7 +244,10 @@ class OccupancyMap:
 
 def warm_up() -> None:
     """Load the compiled searches, compiling them if this is their first use."""
-    OccupancyMap([[0]], 1.0).table(np.zeros((1, 2)), np.zeros((1, 2)))
+    grid, place = OccupancyMap([[0]], 1.0), np.zeros((1, 2))
+    grid.pairs(place, place)
+    grid.table(place, place)
+    next(grid.nearest(place, place, 1))
 
 
 def check_size(width: int, height: int) -> None:

@@ -2,25 +2,32 @@
 
 import threading
 from collections import OrderedDict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from opmatsp_allocator.cores import usable_cores
-from opmatsp_allocator.travel.distance import Floats
+from opmatsp_allocator.travel import short_searches
+from opmatsp_allocator.travel.distance import Floats, Nearest
 from opmatsp_allocator.travel.subgoal_graph import (
+    NO_WAY,
     STRAIGHT,
     Cells,
     Lengths,
     Links,
     Queries,
+    View,
     answer,
     links_of,
+    new_view,
     prepare,
 )
+
+_Result = TypeVar("_Result")
 
 _CACHE_BYTES = 256 << 20
 _MAX_KEPT = 20_000
@@ -29,6 +36,12 @@ _WORK_FOR_A_THREAD = 1_000_000
 # Targets recur from window to window, while origins are often moving robots. So searches start
 # from the targets, unless that takes this many times more of them.
 _TARGET_PREFERENCE = 4
+# A cell in this many pairs, such as a station, repays a whole field.
+_PAIRS_FOR_A_FIELD = 24
+# The search for a cell's nearest targets may go this many times as far as if they lay evenly.
+_NEAREST_EFFORT = 6
+_ORIGINS_AT_ONCE = 2000
+_SECONDS_PER_STEP = 5e-9
 
 
 class FieldCache:
@@ -80,7 +93,9 @@ class Router:
         self._grid, self._subgoals, self._graph = prepare(free, diagonals)
         self._cache = FieldCache(len(self._subgoals), cache_bytes)
         self.searches = 0
-        """How many searches have been made so far."""
+        """How many whole fields have been searched so far."""
+        self._edges = int(self._graph.first[-1])
+        self._own = threading.local()
 
     def table(self, origins: Cells, targets: Cells) -> Floats:
         origins, rows = np.unique(origins, return_inverse=True)
@@ -91,19 +106,56 @@ class Router:
             table = self._all_pairs(targets, origins).T
         return table[rows[:, None], columns]
 
+    def table_seconds(self, origins: int, targets: int) -> float:
+        """A rough guess at one core's time for a table of that many new cells."""
+        subgoals = len(self._subgoals)
+        searches = targets if origins * _TARGET_PREFERENCE >= targets else origins
+        steps = searches * (self._edges + 16 * subgoals)
+        steps += origins * targets * (4 + self._edges / max(subgoals, 1) / 2)
+        return steps * _SECONDS_PER_STEP
+
     def pairs(self, origins: Cells, targets: Cells) -> Floats:
         at_origin, at_target = self._cache.holds(origins), self._cache.holds(targets)
-        new = ~at_origin & ~at_target
-        if len(set(origins[new].tolist())) < len(set(targets[new].tolist())):
-            at_origin |= new
+        if len(origins) >= _PAIRS_FOR_A_FIELD:
+            new = ~at_origin & ~at_target
+            at_target[new] = _is_common(targets[new])
+            new &= ~at_target
+            at_origin[new] = _is_common(origins[new])
+        by_field = at_origin | at_target
+        if not by_field.any():
+            return self._single_pairs(origins, targets)
         starts, ends = np.where(at_origin, origins, targets), np.where(at_origin, targets, origins)
-        order = np.argsort(starts)
-        sources, first, counts = np.unique(starts[order], return_index=True, return_counts=True)
-        queries = self._queries(sources, first, first + counts, np.zeros_like(first), ends[order])
-        lengths = np.empty(len(order))
-        with self._cache.borrow(sources) as (slots, known):
-            lengths[order] = self._answer(queries, len(order), self._cache.fields, slots, known)
+        lengths = np.empty(len(origins))
+        lengths[by_field] = self._pairs_by_fields(starts[by_field], ends[by_field])
+        lengths[~by_field] = self._single_pairs(starts[~by_field], ends[~by_field])
         return lengths
+
+    def nearest(self, origins: Cells, targets: Cells, count: int) -> Iterator[Nearest]:
+        """For one block of origins after another, their nearest targets."""
+        order = np.argsort(targets, kind="stable")
+        y, x = np.divmod(targets[order], self._grid.width)
+        by_y = short_searches.Targets(x, y, self._links(targets[order]))
+        expansions = count + _NEAREST_EFFORT * count * len(self._subgoals) // len(targets)
+
+        def search(cells: Cells) -> tuple[Cells, Lengths, Lengths]:
+            found, lengths = np.empty((2, len(cells), count), np.int64)
+            reach, (frontier, view, _) = np.empty_like(cells), self._room()
+            short_searches.nearest(
+                self._grid, self._graph, frontier, view, cells, by_y, expansions,
+                found, lengths, reach,
+            )  # fmt: skip
+            return found, lengths, reach
+
+        for first in range(0, len(origins), _ORIGINS_AT_ONCE):
+            block = origins[first : first + _ORIGINS_AT_ONCE]
+            shares = np.array_split(block, _threads(len(block), len(block) * 10 * expansions))
+            parts = _side_by_side(lambda number: search(shares[number]), len(shares))  # noqa: B023
+            found, lengths, reach = map(np.concatenate, zip(*parts, strict=True))
+            yield Nearest(
+                np.where(found >= 0, order[found], -1),
+                lengths / STRAIGHT,
+                np.where(reach < NO_WAY, reach / STRAIGHT, np.inf),
+            )
 
     def path(self, origin: int, target: int) -> list[int]:
         """Cells along a shortest path, each in sight of the one before. There must be a way."""
@@ -136,6 +188,47 @@ class Router:
             subgoals.append(row)
             links, left = self._graph, field[row]
 
+    def _room(self) -> tuple[short_searches.Frontier, View, View]:
+        """This thread's own, kept so that a short search need not set up the whole graph."""
+        if not hasattr(self._own, "room"):
+            frontier = short_searches.new_frontier(self._grid, self._subgoals)
+            self._own.room = frontier, new_view(self._grid), new_view(self._grid)
+        return self._own.room
+
+    def _single_pairs(self, origins: Cells, targets: Cells) -> Floats:
+        out = np.empty(len(origins))
+        threads = _threads(len(out), len(out) * (self._edges // 50 + self._grid.width))
+
+        def do_share(number: int) -> None:
+            share = slice(number * len(out) // threads, (number + 1) * len(out) // threads)
+            short_searches.shortest(
+                self._grid, self._graph, *self._room(), origins[share], targets[share], out[share]
+            )
+
+        _side_by_side(do_share, threads)
+        return out
+
+    def _pairs_by_fields(self, starts: Cells, ends: Cells) -> Floats:
+        order = np.argsort(starts)
+        sources, first, counts = np.unique(starts[order], return_index=True, return_counts=True)
+        queries = self._queries(sources, first, first + counts, np.zeros_like(first), ends[order])
+        lengths = np.empty(len(order))
+        with self._cache.borrow(sources) as (slots, known):
+            lengths[order] = self._answer(queries, len(order), self._cache.fields, slots, known)
+        return lengths
+
+    def _links(self, cells: Cells) -> Links:
+        threads = _threads(len(cells), len(cells) * 4 * self._grid.width)
+        if threads == 1:
+            return links_of(self._grid, cells)
+        shares = np.array_split(cells, threads)
+        parts = _side_by_side(lambda number: links_of(self._grid, shares[number]), threads)
+        return Links(
+            np.concatenate([[0], *(np.diff(part.first) for part in parts)]).cumsum(),
+            np.concatenate([part.subgoal[: part.first[-1]] for part in parts]),
+            np.concatenate([part.length[: part.first[-1]] for part in parts]),
+        )
+
     def _unknown(self, cells: Cells) -> int:
         return len(cells) - int(self._cache.holds(cells).sum())
 
@@ -152,7 +245,7 @@ class Router:
         self, sources: Cells, first: Cells, last: Cells, offset: Cells, targets: Cells
     ) -> Queries:
         y, x = np.divmod(targets, self._grid.width)
-        return Queries(sources, first, last, offset, x, y, links_of(self._grid, targets))
+        return Queries(sources, first, last, offset, x, y, self._links(targets))
 
     def _answer(
         self, queries: Queries, size: int, fields: Lengths, slots: Cells, known: NDArray[np.bool_]
@@ -160,17 +253,29 @@ class Router:
         out = np.empty(size)
         searches = len(known) - int(known.sum())
         self.searches += searches
-        work = searches * int(self._graph.first[-1]) + 8 * size
-        threads = min(len(slots), work // _WORK_FOR_A_THREAD)
-        threads = min(threads, usable_cores()) if threads > 1 else 1
+        threads = _threads(len(slots), searches * self._edges + 8 * size)
 
         def do_share(number: int) -> None:
             share = slice(number, None, threads)
             answer(self._grid, self._graph, queries, fields, slots, known, share, out)
 
-        if threads == 1:
-            do_share(0)
-        else:
-            with ThreadPoolExecutor(threads) as pool:
-                list(pool.map(do_share, range(threads)))
+        _side_by_side(do_share, threads)
         return out
+
+
+def _is_common(cells: Cells) -> NDArray[np.bool_]:
+    _, index, counts = np.unique(cells, return_inverse=True, return_counts=True)
+    return counts[index] >= _PAIRS_FOR_A_FIELD
+
+
+def _threads(jobs: int, work: int) -> int:
+    wanted = min(jobs, work // _WORK_FOR_A_THREAD)
+    return min(wanted, usable_cores()) if wanted > 1 else 1
+
+
+def _side_by_side(do_share: Callable[[int], _Result], threads: int) -> list[_Result]:
+    if threads == 1:
+        return [do_share(0)]
+    with ThreadPoolExecutor(threads - 1, "opmatsp-router") as pool:
+        others = pool.map(do_share, range(1, threads))
+        return [do_share(0), *others]

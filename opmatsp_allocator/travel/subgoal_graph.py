@@ -14,11 +14,12 @@ distances to all subgoals.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from opmatsp_allocator.jit import hot_kernel, inner, outlined
 
 Cells = NDArray[np.int64]
 Lengths = NDArray[np.int64]
@@ -29,9 +30,6 @@ NO_WAY = 1 << 62
 
 _BLOCKED, _PLAIN = -2, -1
 _EAST, _WEST, _NORTH, _SOUTH = range(4)
-
-# The kernels make no arrays, and so can skip the reference counts of those that they are given.
-_kernel = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
 
 
 class Grid(NamedTuple):
@@ -57,7 +55,7 @@ class Links(NamedTuple):
 class View(NamedTuple):
     """Room for what one cell sees.
 
-    The view is cut into *fans*. Each has a spine, which leaves the cell north or south (or
+    The view is cut into *fans*. Each has a spine, which leaves the cell east or west (or
     diagonally), and a ray from each step of the spine; no ray is longer than the one before.
     """
 
@@ -122,7 +120,7 @@ def links_of(grid: Grid, cells: Cells, as_edges: bool = False) -> Links:
         room = first[-1]
 
 
-@_kernel
+@hot_kernel
 def _count_clear_cells(grid: Grid) -> None:
     kind, clear, width = grid.kind, grid.clear, grid.width
     for cell in range(width, len(kind)):
@@ -137,62 +135,102 @@ def _count_clear_cells(grid: Grid) -> None:
             clear[cell, _NORTH] = clear[cell + width, _NORTH] + 1
 
 
-@_kernel
-def _look_around(grid: Grid, cell: int, as_edges: bool, view: View) -> int:
-    """Fill `view` with the view from the cell, and return the number of subgoals in it."""
-    kind = grid.kind
-    if kind[cell] >= 0 and not as_edges:
+@outlined
+def look_around(grid: Grid, cell: int, as_edges: bool, max_steps: int, view: View) -> int:
+    """Fill `view` with the view from the cell, and return the number of subgoals in it.
+
+    The view is whole for at least `max_steps` cells' lengths.
+    """
+    if grid.kind[cell] >= 0 and not as_edges:
         for fan in range(8):
             view.steps[fan] = 0
-        view.subgoal[0], view.length[0] = kind[cell], 0
+        view.subgoal[0], view.length[0] = grid.kind[cell], 0
         return 1
-    count = 0
-    spine_length = DIAGONAL if grid.diagonals else STRAIGHT
+    count = np.int64(0)
     for fan in range(8 if grid.diagonals else 4):
-        west, south, upright = fan & 1, (fan >> 1) & 1, fan >> 2
-        across, along = 1 - 2 * west, (1 - 2 * south) * grid.width
-        spine = along + across if grid.diagonals else along
-        ray, compass = (along, _NORTH + south) if upright else (across, _EAST + west)
-        # Neighbouring fans share a spine or a first ray; only one of them reports its subgoal.
-        owns_first_ray = (west if upright else south) == 0
-        owns_spine = (upright if grid.diagonals else west) == 0
-        at, step, reach = cell, 0, len(kind)
-        while True:
-            clear = np.int64(grid.clear[at, compass])
-            if clear < reach:
-                reach = int(clear)
-                stop = kind[at + (clear + 1) * ray]
-                if stop >= 0 and (step > 0 or owns_first_ray):
-                    view.subgoal[count] = stop
-                    view.length[count] = step * spine_length + (clear + 1) * STRAIGHT
-                    count += 1
-            view.reach[fan, step] = reach
-            step += 1
-            if grid.diagonals and min(kind[at + across], kind[at + along]) == _BLOCKED:
-                break
-            at += spine
+        count = look_along(grid, cell, fan, max_steps, view, count)
+    return int(count)
+
+
+@outlined
+def look_along(grid: Grid, cell: int, fan: int, max_steps: int, view: View, count: Any) -> Any:
+    """Fill one fan, and add its subgoals to the `count` that the view has. Returns the new one."""
+    kind = grid.kind
+    west, south, upright = fan & 1, (fan >> 1) & 1, fan >> 2 if grid.diagonals else 1
+    across, along = 1 - 2 * west, (1 - 2 * south) * grid.width
+    spine, spine_length = (along + across, DIAGONAL) if grid.diagonals else (across, STRAIGHT)
+    ray, compass = (along, _NORTH + south) if upright else (across, _EAST + west)
+    # Neighbouring fans share a spine or a first ray; only one of them reports its subgoal.
+    owns_first_ray = (west if upright else south) == 0
+    owns_spine = (upright if grid.diagonals else south) == 0
+    at, step, reach = cell, 0, len(kind)
+    while step <= max_steps:
+        clear = np.int64(grid.clear[at, compass])
+        if clear < reach:
+            reach = int(clear)
+            stop = kind[at + (clear + 1) * ray]
+            if stop >= 0 and (step > 0 or owns_first_ray):
+                view.subgoal[count] = stop
+                view.length[count] = step * spine_length + (clear + 1) * STRAIGHT
+                count += 1
+        view.reach[fan, step] = reach
+        step += 1
+        if grid.diagonals and min(kind[at + across], kind[at + along]) == _BLOCKED:
+            break
+        at += spine
+        if kind[at] != _PLAIN:
             if kind[at] >= 0 and owns_spine:
                 view.subgoal[count], view.length[count] = kind[at], step * spine_length
                 count += 1
-            if kind[at] != _PLAIN:
-                break
-        view.steps[fan] = step
+            break
+    view.steps[fan] = step
     return count
 
 
-@_kernel
+@inner
+def bearing(grid: Grid, east: int, north: int) -> tuple[int, int, int]:
+    """Where a cell lies in a view: its fan, the step of the spine, and how far along the ray."""
+    fan, step, ray = (east < 0) + 2 * (north < 0), abs(east), abs(north)
+    if grid.diagonals:
+        return fan + 4 * (ray > step), min(step, ray), abs(step - ray)
+    return fan, step, ray
+
+
+@inner
+def direct_length(grid: Grid, east: int, north: int) -> int:
+    """The distance if nothing is in the way."""
+    _, step, ray = bearing(grid, east, north)
+    return step * (DIAGONAL if grid.diagonals else STRAIGHT) + ray * STRAIGHT
+
+
+@inner
+def in_sight(grid: Grid, view: View, east: int, north: int) -> bool:
+    fan, step, ray = bearing(grid, east, north)
+    return step < view.steps[fan] and ray <= view.reach[fan, step]
+
+
+@inner
+def by_links(links: Links, target: int, field: Lengths) -> int:
+    """The distance from the field's source to a target that it does not see."""
+    best = NO_WAY
+    for link in range(links.first[target], links.first[target + 1]):
+        best = min(best, field[np.uint32(links.subgoal[link])] + links.length[link])
+    return best
+
+
+@hot_kernel
 def _fill_links(grid: Grid, cells: Cells, as_edges: bool, view: View, links: Links) -> None:
     """Links that find no room are only counted."""
     total = 0
     for index in range(len(cells)):
-        for seen in range(_look_around(grid, cells[index], as_edges, view)):
+        for seen in range(look_around(grid, cells[index], as_edges, len(grid.kind), view)):
             if total < len(links.subgoal):
                 links.subgoal[total], links.length[total] = view.subgoal[seen], view.length[seen]
             total += 1
         links.first[index + 1] = total
 
 
-@_kernel
+@outlined
 def _search(graph: Links, view: View, count: int, field: Lengths, queue: NDArray[np.int32]) -> None:
     """Dijkstra's search from the subgoals in sight; `field` gets the distance to each subgoal.
 
@@ -257,7 +295,7 @@ def answer(
     _answer(grid, graph, queries, fields, slots, known, indices, new_view(grid), queue, spare, out)
 
 
-@_kernel
+@hot_kernel
 def _answer(
     grid: Grid,
     graph: Links,
@@ -274,22 +312,15 @@ def _answer(
     links = queries.target_links
     for index in indices:
         source = queries.sources[index]
-        count = _look_around(grid, source, np.bool_(False), view)
+        count = look_around(grid, source, np.bool_(False), len(grid.kind), view)
         field = fields[slots[index]] if slots[index] >= 0 else spare
         if not known[index]:
             _search(graph, view, count, field, queue)
         y, x = divmod(source, grid.width)
         for target in range(queries.first[index], queries.last[index]):
             east, north = queries.target_x[target] - x, queries.target_y[target] - y
-            fan = (east < 0) + 2 * (north < 0)
-            step, ray, spine_length = abs(north), abs(east), STRAIGHT
-            if grid.diagonals:
-                fan += 4 * (step > ray)
-                step, ray, spine_length = min(step, ray), abs(step - ray), DIAGONAL
-            best = NO_WAY
-            if step < view.steps[fan] and ray <= view.reach[fan, step]:
-                best = step * spine_length + ray * STRAIGHT
+            if in_sight(grid, view, east, north):
+                best = direct_length(grid, east, north)
             else:
-                for link in range(links.first[target], links.first[target + 1]):
-                    best = min(best, field[np.uint32(links.subgoal[link])] + links.length[link])
+                best = by_links(links, target, field)
             out[queries.offset[index] + target] = best / STRAIGHT if best < NO_WAY else np.inf

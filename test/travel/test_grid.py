@@ -58,9 +58,45 @@ def test_distances_equal_a_search_of_every_cell(connectivity):
         table = grid.table(places, places)
         np.testing.assert_allclose(table, search_every_cell(free, connectivity), rtol=1e-9)
         assert (table == table.T).all()
+        assert (grid.connected(places, places) == np.isfinite(table)).all()
+        potentials = grid.potentials(places)
+        assert ((potentials - potentials[:, None]).max(axis=2) <= table + 1e-12).all()
         assert (pairs == table[np.arange(len(places)), order]).all()
         regions = np.array([grid.region(place) for place in places])
         assert ((regions[:, None] == regions) == np.isfinite(table)).all()
+
+
+@pytest.mark.parametrize("connectivity", [4, 8])
+def test_short_searches_agree_with_whole_fields_to_the_bit_and_make_none(connectivity):
+    short_lists = 0
+    for seed in range(60):
+        free, places = random_floor(seed)
+        grid = OccupancyMap(np.kron(~free * 100, np.ones((1 + seed % 3,) * 2, int)), 1.0,
+                            connectivity=connectivity)  # fmt: skip
+        random = np.random.default_rng(seed)
+        places = random.permutation(np.argwhere(grid.free)[:, ::-1] + 0.5)[:150]
+        # Targets in one corner make some searches give up.
+        targets = places[np.argsort(places.sum(axis=1))[:60]] if seed % 2 else places[::2]
+        rows, columns = np.arange(len(places)), random.integers(len(targets), size=len(places))
+        pairs = grid.pairs(places, targets[columns])
+        (near,) = grid.nearest(places, targets, 3)
+        assert grid._router.searches == 0
+        table = grid.table(places, targets)
+        assert (pairs == table[rows, columns]).all()
+        for row, listed, lengths, reach in zip(table, *near, strict=True):
+            assert (lengths[listed >= 0] == row[listed[listed >= 0]]).all()
+            assert (lengths[listed >= 0] <= reach).all()
+            assert (np.delete(row, listed[listed >= 0]) >= reach).all()
+            short_lists += listed[-1] < 0 and reach < math.inf
+    assert 0 < short_lists < 2000
+
+
+def test_a_station_that_many_pairs_share_is_searched_once():
+    free = np.pad(np.random.default_rng(0).random((15, 15)) > 0.1, 1)
+    cells, router = np.flatnonzero(free), Router(free, diagonals=False)
+    lengths = router.pairs(cells[:100], np.r_[cells[-1].repeat(90), cells[100:110]])
+    assert router.searches == 1
+    assert (lengths[:90] == router.table(cells[:90], cells[-1:])[:, 0]).all()
 
 
 @pytest.mark.parametrize("connectivity", [4, 8])

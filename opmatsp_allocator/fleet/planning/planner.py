@@ -85,7 +85,8 @@ def _plan(job: Job, solver: str, interrupt: Callable[[], bool] | None) -> Result
         )
         # The rule is the window's: a robot with a task of an earlier tier needs none of this one.
         bind = run.require_all_robots and not any(routes.values())
-        bind = bind and can_employ_all(costs_of(problem))
+        costs = costs_of(problem)  # The whole table, which the solver shares with the last pass.
+        bind = bind and can_employ_all(costs)
         standing = _standing(job, problem, run, bind) if solver == settings.solver else None
         options = options_of(settings, solver)
         try:

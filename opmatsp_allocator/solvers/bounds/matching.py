@@ -79,7 +79,7 @@ class Matching:
     def __init__(self, legs: Legs, idle: Floats) -> None:
         n, nodes = len(legs.column), len(legs.row)
         row, column = legs.row, legs.column
-        if not legs.table.size:
+        if legs.is_manhattan:
             row, column = _groups(*legs.origins.T)[1], _groups(*legs.pods.T)[1]
         origins, self._origin_of = _groups(row, idle)
         pods, pod_of = _groups(column, np.zeros(n))
@@ -87,13 +87,7 @@ class Matching:
         alone = (np.bincount(pod_of) == 1) & (sizes[self._origin_of[pods]] == 1)
         width = min(_LISTED, len(origins))
         self._state = _State(
-            places=Legs(
-                legs.table,
-                legs.row[origins],
-                legs.column[pods],
-                legs.origins[origins],
-                legs.pods[pods],
-            ),
+            places=legs.among(origins, pods),
             pod_of=pod_of,
             barred=np.where(alone, self._origin_of[pods], -1).astype(np.int32),
             origin_of=self._origin_of,

@@ -72,7 +72,9 @@ def common_unit(values: Floats, noise: float = 0.0) -> float:
 
 def find_leg_unit(legs: Legs) -> Steps[float]:
     """The common unit of all legs, read from a large table in steps."""
-    if not legs.table.size:
+    if legs.is_sparse:
+        return 0.0
+    if legs.is_manhattan:
         if _coordinate_noise(legs) * len(legs.pods) > _DRIFT:
             return 0.0
         return common_unit(np.abs(np.concatenate([legs.origins, legs.pods])).ravel())
@@ -101,6 +103,6 @@ def objective_unit(costs: Costs, weights: Weights, leg_unit: float) -> float:
 def _coordinate_noise(legs: Legs) -> float:
     """How far a difference of coordinates may be from what the user meant."""
     coordinates = np.concatenate([legs.origins, legs.pods])
-    if legs.table.size or (coordinates % 0.125 == 0).all():
+    if not legs.is_manhattan or (coordinates % 0.125 == 0).all():
         return 0.0
     return _ROUNDING * float(np.abs(coordinates).max())

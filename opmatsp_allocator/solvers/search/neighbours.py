@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opmatsp_allocator.model import Costs, Legs
+from opmatsp_allocator.model import Costs, Legs, costs_of
+from opmatsp_allocator.model.recipe import uniform_problem
 from opmatsp_allocator.solvers.bounds.pricing import Duals
-from opmatsp_allocator.solvers.kernels import Floats, Ints, hot_kernel, inner, leg
+from opmatsp_allocator.solvers.kernels import Floats, Indices, Ints, hot_kernel, inner, leg
 
 LIST_LENGTH = 24
 _LEGS_PER_CALL = 1_000_000
@@ -37,14 +38,32 @@ def find_neighbours(
     width = min(LIST_LENGTH, nodes)
     found = Neighbours(np.full((nodes, width), -1, np.int32), np.full((n, width), -1, np.int32))
     keys = np.full((nodes, width), np.inf), np.full((n, width), np.inf)
-    worst_before = np.full(n, np.inf)
     step = max(1, _LEGS_PER_CALL // n)
+    if costs.legs.is_sparse and not duals:
+        _rank_measured(costs.legs, *costs.legs.tasks_by_column(), found, *keys)
+        for arriving, lists in enumerate(found):
+            short = np.flatnonzero(lists[:, width // 3] < 0)
+            for first in range(0, len(short), step):
+                if should_stop():
+                    return None
+                rows = short[first : first + step]
+                _rank_anew(costs.legs, rows, bool(arriving), lists, keys[arriving])
+        return found
+    worst_before = np.full(n, np.inf)
     for first in range(0, nodes, step):
         if should_stop():
             return None
         stop = min(nodes, first + step)
         _rank_legs(costs.legs, node_duals, task_duals, first, stop, found, *keys, worst_before)
     return found
+
+
+def warm_up_sparse() -> None:
+    """Load the kernels that only a sparse table needs."""
+    legs = costs_of(uniform_problem(0, 0)).legs
+    lists, keys, none = np.empty((0, 0), np.int32), np.empty((0, 0)), np.empty(0, np.intp)
+    _rank_measured(legs, none, none, Neighbours(lists, lists), keys, keys)
+    _rank_anew(legs, none, False, lists, keys)
 
 
 @hot_kernel
@@ -69,6 +88,42 @@ def _rank_legs(
                     worst_after = _enlist(found.after, after_keys, node, task, key)
                 if key < worst_before[task]:
                     worst_before[task] = _enlist(found.before, before_keys, task, node, key)
+
+
+@hot_kernel
+def _rank_measured(
+    legs: Legs,
+    first: Indices,
+    by_column: Indices,
+    found: Neighbours,
+    after_keys: Floats,
+    before_keys: Floats,
+) -> None:
+    """A sparse table's measured legs are the short ones, so the others need not be read."""
+    table = legs.sparse
+    for node in range(len(legs.row)):
+        row = legs.row[node]
+        for slot in range(table.first[row], table.first[row + 1]):
+            column = table.keys[slot] - row * len(table.columns)
+            for task in by_column[first[column] : first[column + 1]]:
+                key = table.lengths[slot] + _tie_break(node, task)
+                if key < after_keys[node, -1] and node != task:
+                    _enlist(found.after, after_keys, node, task, key)
+                if key < before_keys[task, -1] and node != task:
+                    _enlist(found.before, before_keys, task, node, key)
+
+
+@hot_kernel
+def _rank_anew(legs: Legs, rows: Indices, arriving: bool, lists: Ints, keys: Floats) -> None:
+    """Fill these nodes' lists, or with `arriving` these tasks', from all of their legs."""
+    for row in rows:
+        for slot in range(lists.shape[1]):
+            lists[row, slot], keys[row, slot] = -1, np.inf
+        for other in range(len(legs.row) if arriving else len(legs.column)):
+            node, task = (other, row) if arriving else (row, other)
+            key = leg(legs, node, task) + _tie_break(node, task)
+            if key < keys[row, -1] and node != task:
+                _enlist(lists, keys, row, other, key)
 
 
 @inner

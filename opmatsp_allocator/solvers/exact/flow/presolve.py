@@ -23,9 +23,7 @@ class Presolve:
         n = len(hosts)
         tasks = np.flatnonzero(hosts == np.arange(n))
         self.nodes = nodes = np.append(tasks, np.arange(n, len(legs.row)))
-        self.legs = Legs(
-            legs.table, legs.row[nodes], legs.column[tasks], legs.origins[nodes], legs.pods[tasks]
-        )
+        self.legs = legs.among(nodes, tasks)
         self._n, self._tasks = n, tasks.tolist()
         self._numbers = {task: number for number, task in enumerate(self._tasks)}
         self._guests: dict[int, list[int]] = {}
@@ -55,6 +53,8 @@ def find_hosts(legs: Legs) -> Steps[Indices]:
     """
     n = len(legs.column)
     tasks = np.arange(n)
+    if legs.is_sparse:
+        return tasks  # Among lower bounds, any detour may be a shortcut.
     places = yield from _places(legs)
     # A matrix's diagonal is 0, so there any task with an equal row qualifies.
     stays = np.append(legs.between(tasks, tasks) == 0, np.zeros(len(places) - n, np.bool_))
