@@ -17,10 +17,11 @@ if TYPE_CHECKING:
     from opmatsp_allocator.model import Robot as Robot
     from opmatsp_allocator.model import Task as Task
     from opmatsp_allocator.solvers import pareto_front as pareto_front
-    from opmatsp_allocator.solvers import solve as solve
     from opmatsp_allocator.solvers import warm_up as warm_up
     from opmatsp_allocator.solvers.options import GaOptions as GaOptions
     from opmatsp_allocator.solvers.options import IlpOptions as IlpOptions
+    from opmatsp_allocator.traffic import check_paths as check_paths
+    from opmatsp_allocator.traffic import solve as solve
 
 __version__ = "0.1.0"
 
@@ -41,8 +42,9 @@ _HOME_OF = {
     "GaOptions": "solvers.options",
     "IlpOptions": "solvers.options",
     "pareto_front": "solvers",
-    "solve": "solvers",
     "warm_up": "solvers",
+    "check_paths": "traffic",
+    "solve": "traffic",
 }
 __all__ = sorted(_HOME_OF)
 

@@ -29,6 +29,9 @@ class Plan:
     """From a multi-objective run: the Pareto front, by rising sum-of-cost."""
     note: str = field(default="", repr=False)
     """Says so if the time limit was too short for a first plan, or for the solver to better it."""
+    paths: dict[str, list[tuple[float, float, float]]] = field(default_factory=dict, repr=False)
+    """With traffic: each robot's (time, x, y). It drives straight from each entry to the next, and
+    stays at the last for ever. All costs and times then include the waits."""
 
     @property
     def gap(self) -> float:
