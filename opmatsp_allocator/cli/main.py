@@ -29,6 +29,7 @@ COMMANDS = {
     "resolve": ("opmatsp_allocator.cli.operate.control:resolve", "Decide on a stranded pod."),
     "disable": ("opmatsp_allocator.cli.operate.control:disable", "Take a robot out of service."),
     "enable": ("opmatsp_allocator.cli.operate.control:enable", "Put a robot back in service."),
+    "backup": ("opmatsp_allocator.cli.operate.backup:backup", "Copy the journal while it runs."),
 }
 _SOLVING = ("solve", "compare", "simulate")
 

@@ -12,6 +12,7 @@ import rclpy
 from rclpy.exceptions import InvalidNamespaceException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.validate_namespace import validate_namespace
+from std_msgs.msg import String
 
 from opmatsp_allocator.errors import AllocatorError, InputError
 from opmatsp_allocator.fleet.messages import (
@@ -22,7 +23,7 @@ from opmatsp_allocator.fleet.messages import (
     TaskRequest,
     TaskStatus,
 )
-from opmatsp_allocator.ros.common import qos
+from opmatsp_allocator.ros.common import claims, qos
 from opmatsp_allocator.ros.common.conversions import from_message, to_message
 from opmatsp_interfaces import msg, srv
 
@@ -110,6 +111,18 @@ class AllocatorClient:
         fields: dict[str, Any] = {"robot_id": robot_id, "available": available}
         return _reply(self._call(srv.SetRobotAvailable, "set_robot_available", **fields))
 
+    def claim(self) -> claims.Claim:
+        """Where the active allocator runs, and where its journal is."""
+        heard: list[claims.Claim | None] = []
+        subscription = self._node.create_subscription(
+            String, claims.TOPIC, lambda m: heard.append(claims.claim_of(m)), qos.LATCHED
+        )
+        self._wait(lambda: any(heard), self._timeout)
+        self._node.destroy_subscription(subscription)
+        for claim in filter(None, heard):
+            return claim
+        raise NoAnswer(self._not_found("active allocator"))
+
     def changes(self, seconds: float) -> list[TaskStatus]:
         """What has come on task_status. It waits up to `seconds` for the first."""
         self._wait(lambda: bool(self._changes), seconds)
@@ -153,9 +166,9 @@ class AllocatorClient:
         if response.code == Code.NOT_ACTIVE:
             raise NoAnswer(f"the allocator in namespace {self.namespace} is not configured")
 
-    def _not_found(self) -> str:
+    def _not_found(self, what: str = "allocator") -> str:
         text = (
-            f"found no allocator in namespace {self.namespace} on ROS domain "
+            f"found no {what} in namespace {self.namespace} on ROS domain "
             f"{self._node.context.get_domain_id()} within {self._timeout:g} s"
         )
         elsewhere = {

@@ -1,7 +1,7 @@
 """A dispatcher that stores its changes before anyone hears of them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Protocol
 
@@ -35,14 +35,22 @@ class Store(Protocol):
 
 class DurableDispatcher(Dispatcher):
     """Each call commits at most once. While the journal cannot be written, new tasks are refused,
-    and sequences and statuses are held back. Without a journal, a restart loses everything."""
+    and sequences and statuses are held back. Without a journal, a restart loses everything.
+
+    `check_journal` raises StorageError if what was written is no longer safe.
+    """
 
     def __init__(
-        self, settings: Settings, site: Site, distance: Distance | None, journal: Store | None
+        self,
+        settings: Settings,
+        site: Site,
+        distance: Distance | None,
+        journal: Store | None,
+        check_journal: Callable[[], None] | None = None,
     ) -> None:
         stored = journal.load() if journal else Stored(new_journal_id())
         super().__init__(settings, site, distance, stored)
-        self._journal = journal
+        self._journal, self._check_journal = journal, check_journal
         self._unstored: Stored | None = None
         self._error = ""
         self._tried_at = -math.inf
@@ -115,6 +123,8 @@ class DurableDispatcher(Dispatcher):
         try:
             if self._unstored and self._journal:
                 self._journal.write(self._unstored)
+            elif self._check_journal:
+                self._check_journal()
         except StorageError as error:
             self._error, self._tried_at = str(error), now
             self._warn("journal", "", f"{error}; no task is accepted or handed out until it can be")

@@ -1,6 +1,7 @@
 """The SQLite file in which the dispatcher's memory outlives the process."""
 
 import json
+import os
 import secrets
 import sqlite3
 from contextlib import closing
@@ -32,13 +33,19 @@ def new_journal_id() -> int:
     return 1 + secrets.randbits(62)
 
 
+def log_of(path: Path) -> Path:
+    """SQLite's write-ahead log, which holds the last commits."""
+    return Path(os.path.realpath(path) + "-wal")
+
+
 class Journal:
     """Holds the file's lock until it is closed. The lock ends with the process, however that ends.
 
-    A file that is not a sound journal of a known format is refused and left as it is.
+    A file that is not a sound journal of a known format is refused and left as it is. A new
+    one gets `journal_id`, or else a random id.
     """
 
-    def __init__(self, path: str | Path) -> None:
+    def __init__(self, path: str | Path, journal_id: int = 0) -> None:
         self.path = Path(path)
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
@@ -47,7 +54,7 @@ class Journal:
         except (OSError, sqlite3.Error) as error:
             raise self._explained(error) from error
         try:
-            self._prepare()
+            self._prepare(journal_id or new_journal_id())
         except sqlite3.Error as error:
             self.close()
             raise self._explained(error) from error
@@ -97,7 +104,7 @@ class Journal:
 
     def _inspect(self) -> None:
         """Look at an existing file through a connection that cannot change it."""
-        log = self.path.with_name(self.path.name + "-wal")
+        log = log_of(self.path)
         if not (self.path.exists() and self.path.stat().st_size):
             if log.exists() and log.stat().st_size:
                 raise self._damaged(f"it is missing or empty, but its log {log.name} is not")
@@ -119,7 +126,7 @@ class Journal:
                 raise self._damaged(" ".join(verdict.split()))
             self._read(database)
 
-    def _prepare(self) -> None:
+    def _prepare(self, journal_id: int) -> None:
         run = self._database.execute
         run("PRAGMA locking_mode = EXCLUSIVE")
         run("PRAGMA journal_mode = WAL")
@@ -130,7 +137,7 @@ class Journal:
             if _is_blank(self._database):
                 for statement in _SCHEMA:
                     run(statement)
-                run("INSERT INTO allocator VALUES (?, 0, 0)", (new_journal_id(),))
+                run("INSERT INTO allocator VALUES (?, 0, 0)", (journal_id,))
 
     def _read(self, database: sqlite3.Connection) -> Stored:
         try:

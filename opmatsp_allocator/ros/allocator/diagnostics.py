@@ -62,6 +62,12 @@ class DiagnosticsPublisher:
             )
             self._markers.publish(picture)
 
+    def publish_rivalry(self, reason: str) -> None:
+        """Under a name of its own, as the allocator that it stands back for has the same ones."""
+        header = Header(stamp=self._node.get_clock().now().to_msg())
+        status = self._status("second allocator", ERROR, reason)
+        self._diagnostics.publish(DiagnosticArray(header=header, status=[status]))
+
     def _statuses(self, runtime: AllocatorRuntime | None) -> list[DiagnosticStatus]:
         if runtime is None:
             alert = Alert("not configured", "the allocator is not configured")

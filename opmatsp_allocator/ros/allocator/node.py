@@ -1,6 +1,7 @@
 """The allocator's lifecycle and parameters."""
 
 import sys
+import time
 import traceback
 from typing import Any
 
@@ -13,6 +14,7 @@ from opmatsp_allocator.ros.allocator.diagnostics import DiagnosticsPublisher
 from opmatsp_allocator.ros.allocator.latency import defer_full_collections
 from opmatsp_allocator.ros.allocator.missing_robots import MissingRobotWarnings
 from opmatsp_allocator.ros.allocator.options import Options
+from opmatsp_allocator.ros.allocator.rivalry import Rivalry, explain
 from opmatsp_allocator.ros.allocator.runtime import AllocatorRuntime
 from opmatsp_allocator.ros.allocator.services import NOT_ACTIVE, create_services
 from opmatsp_allocator.ros.allocator.status_publisher import StatusPublisher
@@ -31,20 +33,24 @@ class AllocatorNode(LifecycleNode):
     """Configuring opens the journal and loads the map and the solver; activating starts dispatch.
 
     The topics and services exist in every state, so that a client gets an answer in every state.
+    Only an allocator that stands back for a rival is silent, since its answers would race with
+    the rival's. It returns to unconfigured, and configuring it again ends the silence.
     """
 
     def __init__(self, **node_options: Any) -> None:
         super().__init__("allocator", **node_options)
         self.runtime: AllocatorRuntime | None = None
         self._missing_robots: MissingRobotWarnings | None = None
-        self._failure = ""
+        self._failure = self._standing_back = ""
+        self._created_at = time.monotonic()
+        self._rivalry: Rivalry | None = None
         self._settings: Settings = declare_settings(self, Settings, self._change_settings)
         self._options: Options = declare_settings(self, Options, self._change_options)
         self._status_publisher, self._diagnostics = (
             StatusPublisher(self),
             DiagnosticsPublisher(self),
         )
-        create_services(self, lambda: self.runtime)
+        self._own_services = create_services(self, lambda: self.runtime)
         qos.TolerantSubscription(
             self, msg.TaskRequest, "task_requests", self._on_request, qos.EVENTS
         )
@@ -71,10 +77,19 @@ class AllocatorNode(LifecycleNode):
             if self.executor:
                 self.get_logger().error(self._failure)
             return TransitionCallbackReturn.FAILURE
+        if self._standing_back:
+            self._standing_back = ""
+            self._own_services = create_services(self, lambda: self.runtime)
         return TransitionCallbackReturn.SUCCESS
 
     def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
         assert self.runtime
+        journal = self.runtime.journal_path, self.runtime.journal_id
+        self._rivalry = Rivalry(self, self._created_at, *journal)
+        self._heed_rival()
+        if self._standing_back:
+            self._drop_claim()
+            return TransitionCallbackReturn.FAILURE
         self.runtime.active = True
         self._missing_robots = self._missing_robots or MissingRobotWarnings(
             self, self.runtime, self.runtime.robot_topics.explain_pose
@@ -86,6 +101,7 @@ class AllocatorNode(LifecycleNode):
         assert self.runtime
         self.runtime.tick()
         self.runtime.active = False
+        self._drop_claim()
         return TransitionCallbackReturn.SUCCESS
 
     def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
@@ -98,7 +114,21 @@ class AllocatorNode(LifecycleNode):
         self._close()
         super().destroy_node()
 
+    def _drop_claim(self) -> None:
+        rivalry, self._rivalry = self._rivalry, None
+        if rivalry:
+            rivalry.close()
+
+    def _heed_rival(self) -> None:
+        if self.runtime and self._rivalry and self._rivalry.rival and not self._standing_back:
+            self.runtime.active = False
+            self._standing_back = explain(self._rivalry.rival, self.get_namespace())
+            self.get_logger().error(self._standing_back)
+            while self._own_services:
+                self.destroy_service(self._own_services.pop())
+
     def _close(self) -> None:
+        self._drop_claim()
         runtime, self.runtime, self._missing_robots = self.runtime, None, None
         if runtime:
             runtime.close()
@@ -120,7 +150,7 @@ class AllocatorNode(LifecycleNode):
     def _on_request(self, message: msg.TaskRequest) -> None:
         if self.runtime and self.runtime.active:
             self.runtime.on_request(message)
-        else:
+        elif not self._standing_back:
             self._status_publisher.refuse(message.id, NOT_ACTIVE.reason)
 
     def _on_report(self, message: msg.TaskReport) -> None:
@@ -134,6 +164,11 @@ class AllocatorNode(LifecycleNode):
             self._missing_robots.hear(message.robot_id)
 
     def _tick(self) -> None:
+        self._heed_rival()
+        if self._standing_back and self.runtime:
+            if self._rivalry:
+                self.trigger_deactivate()
+            self.trigger_cleanup()
         if self.runtime:
             self.runtime.tick()
         self._status_publisher.send_statuses()
@@ -143,7 +178,12 @@ class AllocatorNode(LifecycleNode):
             self.runtime.housekeeping()
         if self._missing_robots:
             self._missing_robots.remind()
-        self._diagnostics.publish(self.runtime)
+        if self._rivalry:
+            self._rivalry.repeat_claim()
+        if self._standing_back:
+            self._diagnostics.publish_rivalry(self._standing_back)
+        else:
+            self._diagnostics.publish(self.runtime)
 
     def _survive_impossible_transitions(self) -> None:
         """rclpy ends the process when a client asks for, say, `activate` twice."""

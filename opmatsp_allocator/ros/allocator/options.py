@@ -5,7 +5,12 @@ from dataclasses import dataclass
 from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.files.maps import UNEXPLORED
 from opmatsp_allocator.fleet.settings import setting
+from opmatsp_allocator.ros.common import claims
+from opmatsp_allocator.ros.common.parameters import check_path, check_ros_name
 from opmatsp_allocator.ros.common.pose_topics import POSE_SOURCES
+
+# A robot of any name may join later, and DDS allows a process one type for a topic.
+_ROBOT_TOPICS = ("task_sequence", "task_waypoints", "lease", "tf_static", *POSE_SOURCES)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,3 +50,8 @@ class Options:
             raise InputError("base_frame cannot be empty")
         if self.map_file and self.map_topic:
             raise InputError("give map_file or map_topic, not both")
+        check_ros_name("map_topic", self.map_topic)
+        if self.map_topic.rpartition("/")[2] in (*_ROBOT_TOPICS, claims.TOPIC):
+            raise InputError(f"map_topic cannot be {self.map_topic!r}, which has another use")
+        for parameter in ("fleet_file", "map_file", "keepout_file", "journal"):
+            check_path(parameter, getattr(self, parameter))

@@ -28,7 +28,7 @@ from opmatsp_allocator.fleet.planning.solver_choice import check_installed
 from opmatsp_allocator.fleet.planning.worker import BackgroundPlanner
 from opmatsp_allocator.fleet.settings import MAX_ID_LENGTH, Settings
 from opmatsp_allocator.fleet.storage.durable import DurableDispatcher
-from opmatsp_allocator.fleet.storage.journal import Journal
+from opmatsp_allocator.fleet.storage.guarded import GuardedJournal
 from opmatsp_allocator.model.entities import Point
 from opmatsp_allocator.ros.allocator.latency import LatencyBudget
 from opmatsp_allocator.ros.allocator.map_source import MapSource
@@ -36,6 +36,7 @@ from opmatsp_allocator.ros.allocator.options import Options
 from opmatsp_allocator.ros.allocator.robot_topics import RobotTopics
 from opmatsp_allocator.ros.allocator.status_publisher import StatusPublisher
 from opmatsp_allocator.ros.common.conversions import from_message
+from opmatsp_allocator.ros.common.parameters import naming_faults
 from opmatsp_allocator.ros.common.pose_topics import is_frame
 from opmatsp_allocator.ros.common.running import seconds_now, state_folder
 from opmatsp_allocator.ros.common.warnings import Warnings
@@ -62,22 +63,27 @@ class AllocatorRuntime:
         if settings.simple and not (fleet.robots and options.pose_source != "none"):
             raise InputError("simple mode needs a pose_source, and robots or a fleet_file")
         check_installed(settings)
-        self._journal_path = _journal_path(options, node.get_namespace())
+        self.journal_path = _journal_path(options, node.get_namespace())
         with ExitStack() as opened:
             journal = None
-            if self._journal_path:
-                journal = Journal(self._journal_path)
+            if self.journal_path:
+                journal = GuardedJournal(self.journal_path, node.get_logger().warning)
                 opened.callback(journal.close)
+            self.journal_id = journal.journal_id if journal else 0
             node.get_logger().info(
                 f"loading the solver {settings.solver}; only its first start has to compile it"
             )
-            self.map = MapSource(node, options, fleet.map, self._warnings)
+            with naming_faults("map_topic"):
+                self.map = MapSource(node, options, fleet.map, self._warnings)
             opened.callback(self.map.close)
             warm_up(settings.solver)
-            self.dispatcher = DurableDispatcher(settings, fleet.site, self.map.distance, journal)
+            self.dispatcher = DurableDispatcher(
+                settings, fleet.site, self.map.distance, journal, journal.check if journal else None
+            )
             self.robot_topics = RobotTopics(node, options, self._on_pose, self._warnings)
             opened.callback(self.robot_topics.close)
-            self.robot_topics.follow(self.dispatcher.robot_ids)
+            with naming_faults("the namespace and the robots' ids"):
+                self.robot_topics.follow(self.dispatcher.robot_ids)
             self._planner = BackgroundPlanner(self._deliver)
             opened.callback(self._planner.close)
             self._opened = opened.pop_all()
@@ -92,7 +98,7 @@ class AllocatorRuntime:
         return (
             f"{self.settings.mode} mode, {len(self.dispatcher.robot_ids)} robots, "
             f"{unfinished} unfinished tasks, {self.map.name}, "
-            + (f"journal {self._journal_path}" if self._journal_path else "no journal")
+            + (f"journal {self.journal_path}" if self.journal_path else "no journal")
         )
 
     def configure(self, settings: Settings) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
+from rclpy.service import Service
 
 from opmatsp_allocator.fleet.messages import Code, Decision, Reply
 from opmatsp_allocator.fleet.settings import MAX_BATCH, MAX_REASON_LENGTH
@@ -82,8 +83,10 @@ _QUERIES = {
 }
 
 
-def create_services(node: Node, current_runtime: Callable[[], AllocatorRuntime | None]) -> None:
-    def serve(name: str, service_type: type, handle: Handler) -> None:
+def create_services(
+    node: Node, current_runtime: Callable[[], AllocatorRuntime | None]
+) -> list[Service]:
+    def serve(name: str, service_type: type, handle: Handler) -> Service:
         def answer(request: Any, response: Any) -> Any:
             runtime, reply = current_runtime(), NOT_ACTIVE
             if runtime and (runtime.active or name in _QUERIES):
@@ -92,7 +95,6 @@ def create_services(node: Node, current_runtime: Callable[[], AllocatorRuntime |
             response.code, response.reason = int(reply.code), reply.reason or "done"
             return response
 
-        node.create_service(service_type, name, answer, qos_profile=_CALLS)
+        return node.create_service(service_type, name, answer, qos_profile=_CALLS)
 
-    for name, (service_type, handle) in (_COMMANDS | _QUERIES).items():
-        serve(name, service_type, handle)
+    return [serve(name, *service) for name, service in (_COMMANDS | _QUERIES).items()]
