@@ -4,6 +4,7 @@ The worst overhead of the recent windows comes off the next solver's time, which
 half of the limit. Full garbage collections are put off to the gaps between windows.
 """
 
+import ctypes
 import gc
 import time
 from collections import deque
@@ -19,6 +20,9 @@ REMEMBERED_WINDOWS = 30
 SECONDS_PER_TASK = 2e-4
 ENOUGH_WINDOWS = 10
 FULL_COLLECTION_SECONDS = 60.0
+TRIM_SECONDS = 2.0
+# Only glibc has it.
+_malloc_trim = getattr(ctypes.CDLL(None), "malloc_trim", None)
 
 
 class LatencyBudget:
@@ -29,6 +33,7 @@ class LatencyBudget:
         self._solver = ""
         self._loading = False
         self._closed_at = self._due_at = self._collected_at = time.perf_counter()
+        self._trimmed_at = self._closed_at
         self._overruns: deque[float] = deque(maxlen=REMEMBERED_WINDOWS)
         self._sizes: deque[int] = deque(maxlen=REMEMBERED_WINDOWS)
 
@@ -65,6 +70,10 @@ class LatencyBudget:
         ):
             gc.collect()
             self._collected_at = time.perf_counter()
+        # Small windows bring in the exact methods, and glibc would keep the memory that they free.
+        if _malloc_trim and time.perf_counter() - self._trimmed_at > TRIM_SECONDS:
+            _malloc_trim(0)
+            self._trimmed_at = time.perf_counter()
 
 
 def defer_full_collections() -> None:

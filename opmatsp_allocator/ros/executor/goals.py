@@ -55,7 +55,7 @@ class GoalClient:
         result_of: Callable[[int, Any, bool], GoalResult] = goal_results.result_of,
     ) -> None:
         self._response_timeout, self._goal_timeout = response_timeout, goal_timeout
-        self._result_of = result_of
+        self._services, self._result_of = action.Impl, result_of
         self.name = node.resolve_topic_name(name)
         parts = f"{self.name}/_action"
         self._send = node.create_client(action.Impl.SendGoalService, f"{parts}/send_goal")
@@ -97,7 +97,7 @@ class GoalClient:
 
     def send(self, goal: Any, now: float) -> None:
         goal_id = SIGNATURE + os.urandom(16 - len(SIGNATURE))
-        request = self._send.srv_type.Request(goal_id=_uuid(goal_id), goal=goal)
+        request = self._services.SendGoalService.Request(goal_id=_uuid(goal_id), goal=goal)
         acceptance = ServiceCall(self._send, request)
         self._goal = _Goal(goal_id, now, frozenset(self._statuses), acceptance)
 
@@ -136,7 +136,7 @@ class GoalClient:
                 return goal_results.REJECTED
             if not acceptance and goal.id not in self._statuses:
                 return None
-            request = self._result.srv_type.Request(goal_id=_uuid(goal.id))
+            request = self._services.GetResultService.Request(goal_id=_uuid(goal.id))
             goal.result = ServiceCall(self._result, request)
         answer = goal.result.response()
         listed = self._statuses.get(goal.id, GoalStatus.STATUS_ACCEPTED)
