@@ -5,11 +5,12 @@ from pathlib import Path
 import click
 
 from benchmarks.data import NoDataError, data_folder
+from benchmarks import large_maps
 from benchmarks.report import hardware
 from benchmarks.solvers import papers_methods, proofs, quality, timing
 from benchmarks.solvers.bench import Bench
 from opmatsp_allocator import warm_up
-from opmatsp_allocator.travel import grid
+from opmatsp_allocator.solvers.loading import warm_up_maps
 
 SECTIONS = {
     "small": proofs.paper_sizes,
@@ -20,6 +21,8 @@ SECTIONS = {
     "kiva": quality.kiva,
     "matrix": proofs.matrices,
     "largest": timing.largest,
+    "maps": lambda bench: bench.verdicts.extend(large_maps.measure(["time", "memory"], bench.seed)),
+    "stream": lambda bench: bench.verdicts.extend(large_maps.measure(["simulate"], bench.seed)),
     "limits": timing.time_limits,
     "replan": timing.replanning,
     "pareto": papers_methods.pareto,
@@ -54,7 +57,7 @@ def main(
     if time_factor != 1:
         print(f"\n**Every time limit is {time_factor:g} of what is stated.**")
     warm_up()
-    grid.warm_up()
+    warm_up_maps()
     bench = Bench(seed, data or data_folder(), time_factor, peers)
     for name in sections or SECTIONS:
         try:

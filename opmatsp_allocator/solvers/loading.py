@@ -22,7 +22,7 @@ def warm_up(solver: str = "auto") -> None:
 def warm_up_distances(problem: Problem) -> None:
     """The same for the kernels that the problem's distances need."""
     if isinstance(problem.distance, SparseDistance):
-        _warm_up_maps()
+        warm_up_maps()
 
 
 def module_of(solver: str) -> ModuleType:
@@ -53,7 +53,8 @@ def _warm_up(solver: str) -> None:
 
 
 @cache
-def _warm_up_maps() -> None:
+def warm_up_maps() -> None:
+    """Load the searches of an occupancy map, and what solving on one takes."""
     import_module("opmatsp_allocator.travel.grid").warm_up()
     module_of("surveyed.first_plan").warm_up()
     module_of("search.neighbours").warm_up_sparse()

@@ -16,6 +16,7 @@ from opmatsp_allocator.ros.allocator.options import Options
 from opmatsp_allocator.ros.common import qos
 from opmatsp_allocator.ros.common.pose_topics import is_frame
 from opmatsp_allocator.ros.common.warnings import Warnings
+from opmatsp_allocator.solvers.loading import warm_up_maps
 from opmatsp_allocator.travel import Distance, Manhattan, grid
 
 
@@ -51,7 +52,7 @@ class MapSource:
             if keepout:
                 mask = load_map(keepout, unexplored="free")
                 self._rules["keepout"] = grid.Mask(mask.occupancy, mask.resolution, mask.origin)
-            grid.warm_up()
+            warm_up_maps()
             self._subscription = qos.TolerantSubscription(
                 node, OccupancyGrid, options.map_topic, self._receive, qos.LATCHED
             )
@@ -60,7 +61,7 @@ class MapSource:
             # The fleet file may say what its map's unexplored space is.
             file = options.map_file or options.fleet_file
             self.distance = load_map(file, keepout=keepout, unexplored=unexplored, **self._rules)
-            grid.warm_up()
+            warm_up_maps()
         elif keepout:
             raise InputError("keepout_file needs a map: give map_file or map_topic")
         else:
