@@ -24,6 +24,7 @@
     # map_file: ""                # a Nav2 map's YAML file
     # map_topic: ""               # or a latched topic, such as /agv1/map
     # keepout_file: ""
+    # lanes_file: ""              # a Nav2, LIF, Open-RMF or openTCS graph, driven in place of the map
     # unexplored: warn            # unknown keeps robots off grey that free_thresh makes free
 
     # Planning. These can change at run time, with `ros2 param set`.

@@ -9,13 +9,15 @@ import click
 from opmatsp_allocator.cli import options
 
 if TYPE_CHECKING:
-    from numpy.random import Generator
-
     from opmatsp_allocator.model import Problem
-    from opmatsp_allocator.travel.grid import OccupancyMap
+    from opmatsp_allocator.travel.distance import Floats
 
 _SIDE = click.IntRange(1, 1_000_000)
 _PAPER_FLOOR = (25, 16)
+_NEEDS = {
+    **dict.fromkeys(("lanes", "vehicle_type", "level"), ("lanes",)),
+    **dict.fromkeys(("snap_distance", "robot_radius"), ("map", "lanes")),
+}
 
 
 @click.command(
@@ -66,28 +68,42 @@ def generate(
     """Make a random problem by the paper's recipe: a pick, a replenish and a move task in turn.
 
     Places are whole metres of an open floor or, with --map, cells of its largest free region.
+    With --lanes they are nodes that all lead to each other, and the lanes' own stations.
     """
     settings = {name: value for name, value in map_settings.items() if value is not None}
-    if settings and "map" not in settings:
-        raise click.UsageError(f"--{next(iter(settings)).replace('_', '-')} needs --map.")
+    for name in settings:
+        if not settings.keys() & (needed := _NEEDS.get(name, ("map",))):
+            raise click.UsageError(f"--{name.replace('_', '-')} needs --{' or --'.join(needed)}.")
     if settings and size:
-        raise click.UsageError("Give --size or --map, not both.")
+        raise click.UsageError(
+            f"Give --size or --{'map' if 'map' in settings else 'lanes'}, not both."
+        )
 
     import numpy as np
 
     from opmatsp_allocator.files import load_map, writers
     from opmatsp_allocator.files.parsing.text import files_read
+    from opmatsp_allocator.files.sites import LANE_SETTINGS, read_lanes
     from opmatsp_allocator.model.recipe import uniform_problem
 
     problem = uniform_problem(robots, tasks, *(size or _PAPER_FLOOR), seed=seed)
     random = np.random.default_rng([seed, 1])
     if settings:
-        rest = {name: value for name, value in settings.items() if name != "map"}
+        from opmatsp_allocator.travel.sampling import random_nodes, random_places
+
+        rest = {
+            name: value for name, value in settings.items() if name not in ("map", *LANE_SETTINGS)
+        }
         with files_read() as inputs:
-            grid = load_map(settings["map"], **rest)
+            grid = load_map(settings["map"], **rest) if "map" in settings else None
+            lanes = read_lanes((), settings)
         options.refuse_overwriting([*inputs], [output])
-        problem = _on_map(problem, grid, random)
-    for name in settings.keys() & {"map", "keepout"}:
+        if lanes:
+            places = random_nodes(lanes, robots, [bool(it.station) for it in problem.tasks], random)
+        elif grid:
+            places = random_places(grid, robots + 2 * tasks, random)
+        problem = _moved(problem, places)
+    for name in settings.keys() & {"map", "keepout", "lanes"}:
         path = os.path.expanduser(settings[name])
         settings[name] = writers.relative_name(path, output) if output else os.path.abspath(path)
     fields = dict(sorted(settings.items())) | writers.problem_fields(problem)
@@ -105,13 +121,11 @@ def generate(
         click.echo(writers.document_json(fields), nl=False)
 
 
-def _on_map(problem: "Problem", grid: "OccupancyMap", random: "Generator") -> "Problem":
-    """The same robots and tasks, with their places drawn anew from the map."""
+def _moved(problem: "Problem", drawn: "Floats") -> "Problem":
+    """The same robots and tasks at other places: the robots', then each task's pod and target."""
     from opmatsp_allocator.model import Problem
-    from opmatsp_allocator.travel.sampling import random_places
 
-    count = len(problem.robots) + 2 * len(problem.tasks)
-    places = iter(random_places(grid, count, random).tolist())
+    places = iter(drawn.tolist())
     return Problem(
         [replace(robot, position=next(places)) for robot in problem.robots],
         [

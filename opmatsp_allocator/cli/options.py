@@ -137,7 +137,14 @@ spelling_options = together(
     ),
 )
 
+lane_options = together(
+    click.option("--lanes", metavar="FILE", help="A Nav2, LIF, Open-RMF or openTCS lane graph."),
+    click.option("--vehicle-type", metavar="ID", help="The lanes' LIF type or Open-RMF graph."),
+    click.option("--level", metavar="NAME", help="Use only this level of the lanes."),
+)
+
 map_options = together(
+    lane_options,
     click.option("--map", metavar="MAP.yaml", help="Drive along this Nav2 map's free cells."),
     click.option("--keepout", metavar="MASK.yaml", help="A Nav2 keep-out mask for the map."),
     click.option(
@@ -162,7 +169,7 @@ map_options = together(
         "--snap-distance",
         type=NUMBER,
         metavar="METRES",
-        help="How far a place may be from a free cell.  [default: 1]",
+        help="How far a place may be from a free cell or a node.  [default: 1]",
     ),
 )
 

@@ -57,22 +57,29 @@ class Places:
         self._suggestions = 0
         self._complete = True
         self._names_look_like_pairs = False
+        self._on_lanes: Mapping[str, Point] = {}
         for name, point in (named or {}).items():
             self._add(name, checked_point(point, f"location {name!r}"))
+
+    def add_lanes(self, named: Mapping[str, Point]) -> None:
+        """Before the locations and stations, which may use these names and which replace them."""
+        self._on_lanes = {name: point for name, point in named.items() if name not in self._named}
+        for name, point in self._on_lanes.items():
+            self._add(name, point)
 
     def add_locations(self, records: list[InputRecord], complete: bool) -> None:
         """If the list is not `complete`, which is a fault, names that it lacks are no new fault."""
         self._complete = complete
-        unnamed = Places()
+        unnamed = Places(self._on_lanes)
         for name, record in with_ids(records, "location"):
             self._add(name, unnamed.read(record, ("position", "", "pose"), required=True))
 
     def add_stations(self, records: list[InputRecord], with_capacity: bool) -> None:
         """A fleet file's stations, whose names count where no location has them."""
-        unnamed = Places()
+        unnamed = Places(self._on_lanes)
         for name, record in with_ids(records, "station"):
             point = unnamed.read(record, ("pose", "position", ""), required=True)
-            if name not in self._named:
+            if name not in self._named or self._named[name] is self._on_lanes.get(name, False):
                 self._add(name, point)
             elif (other := self._named[name]) and point and other != point:
                 log.warning(
@@ -155,7 +162,8 @@ class Places:
         close = self._suggestions <= _MAX_SUGGESTIONS and difflib.get_close_matches(
             name[:80], list(self._named)[:5000], 1, 0.8
         )
-        return "is not in the list of locations" + (f"; {short_repr(close[0])} is" if close else "")
+        where = "among the lanes' names or the" if self._on_lanes else "in the list of"
+        return f"is not {where} locations" + (f"; {short_repr(close[0])} is" if close else "")
 
 
 def _coordinates(record: InputRecord, axes: tuple[str, str]) -> Point:

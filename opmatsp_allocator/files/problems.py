@@ -1,4 +1,4 @@
-"""Problem files: robots, tasks, and the map or matrix that says how far it is between them."""
+"""Problem files: robots, tasks, and the map, lanes or matrix between them."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict
@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict
 import numpy as np
 
 from opmatsp_allocator.errors import InputError
+from opmatsp_allocator.files.lanes.ways import check_ways
 from opmatsp_allocator.files.maps import UNEXPLORED, load_map
 from opmatsp_allocator.files.parsing.columns import ColumnMap
 from opmatsp_allocator.files.parsing.reader import FileReader
 from opmatsp_allocator.files.parsing.record import InputRecord, short_repr
 from opmatsp_allocator.files.parsing.text import FilePath, log, name_of
 from opmatsp_allocator.files.places import POSITION, Places, format_point, place_columns, with_ids
-from opmatsp_allocator.files.sites import fleet_files
+from opmatsp_allocator.files.sites import LANE_SETTINGS, fleet_files, read_lanes
 from opmatsp_allocator.files.tasks import (
     TASK_COLUMNS,
     Locations,
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
     from opmatsp_allocator.travel.grid import OccupancyMap
+    from opmatsp_allocator.travel.lanes import LaneGraph
 
 MAX_ROBOTS = 5_000
 MAX_TASKS = 20_000
@@ -38,6 +40,7 @@ MAX_TASKS = 20_000
 _CAPABILITIES = ("capabilities", "capability")
 _ROBOT_COLUMNS = (*place_columns(*POSITION), *_CAPABILITIES, "speed", "ready_at")
 _MAP_SETTINGS = ("map", "keepout", "connectivity", "robot_radius", "snap_distance", "unexplored")
+_IDLE_BESIDE_A_MATRIX = ("locations", *_MAP_SETTINGS[1:], *LANE_SETTINGS[1:])
 
 
 class Overrides(TypedDict, total=False):
@@ -66,6 +69,10 @@ class Overrides(TypedDict, total=False):
     """By field, a value for every row, as in {"kind": "pick"}."""
     kinds: Mapping[str, str] | None
     """The kind that each of an export's words stands for, as in {"PUTAWAY": "replenish"}."""
+    lanes: FilePath | None
+    """A lane graph to drive on, of which the next two choose a part; see `load_lanes`."""
+    vehicle_type: str | None
+    level: str | None
 
 
 class Scenario(NamedTuple):
@@ -111,12 +118,21 @@ def _load(
         top = None if isinstance(opened, list) else opened
         sites = fleet_files(reader, top, given)
         has_matrix = top is not None and top.has("travel")
-        grid = places = None
+        grid = lanes = places = None
         if not has_matrix:
-            grid = _read_map(reader, path, top, sites, given)
-            locations = given.get("locations")
-            places = read_places(reader, top, locations, sites, grid, with_capacity=as_stream)
-        elif idle := [key for key in ("locations", *_MAP_SETTINGS[1:]) if given.get(key)]:
+            lanes = read_lanes((top, *sites), given)
+            grid, lanes = _read_map(reader, path, top, sites, given, lanes)
+            locations, names = given.get("locations"), lanes.locations if lanes else {}
+            places = read_places(
+                reader,
+                top,
+                locations,
+                sites,
+                lanes or grid,
+                with_capacity=as_stream,
+                on_lanes=names,
+            )
+        elif idle := [key for key in _IDLE_BESIDE_A_MATRIX if given.get(key)]:
             log.warning("%s: ignored %s, as it has a travel matrix", name_of(path), ", ".join(idle))
         robot_rows = _robot_records(reader, path, top, sites, given)
         task_rows = task_records(opened)
@@ -137,13 +153,21 @@ def _load(
             travel = _read_matrix(top, len(task_rows), len(robot_rows))
             if as_stream or given.get("map") or top.has("map"):
                 top.error(f"a travel matrix does not go with a {'fleet' if as_stream else 'map'}")
-        if grid:
+            elif given.get("lanes") or top.has("lanes"):
+                top.error("a travel matrix does not go with lanes")
+        if lanes:
+            check_ways(lanes, robots, task_rows, tasks)
+        elif grid:
             _check_ways(grid, robot_rows, robots, task_rows, tasks)
     reader.warn_of_unused_fields()
     if robot_speed and all(row.has("speed") for row in robot_rows):
         log.warning("ignored robot_speed, as every robot has a speed of its own")
     problem = Problem(
-        filter(None, robots), filter(None, tasks), distance=grid, travel=travel, forbidden=forbidden
+        filter(None, robots),
+        filter(None, tasks),
+        distance=lanes or grid,
+        travel=travel,
+        forbidden=forbidden,
     )
     return Scenario(problem, stream, tuple(places.stations if places else ()))
 
@@ -231,7 +255,9 @@ def _read_map(
     top: InputRecord | None,
     sites: list[InputRecord],
     given: Overrides,
-) -> "OccupancyMap | None":
+    lanes: "LaneGraph | None",
+) -> "tuple[OccupancyMap | None, LaneGraph | None]":
+    """The map; and the lanes, with the settings that they share with it and with it under them."""
     settings: dict[str, Any] = {}
     if top:
         settings = {
@@ -259,13 +285,17 @@ def _read_map(
                 log.warning("%s: ignored its map, in favour of %s", site.source.name, used)
         if "map" in settings and (unexplored := site.choice("unexplored", UNEXPLORED, None)):
             settings.setdefault("unexplored", unexplored)
+    shared = {key: settings[key] for key in ("snap_distance", "robot_radius") if key in settings}
+    if lanes and "map" not in settings:
+        settings = {key: value for key, value in settings.items() if key not in shared}
     try:
         if settings and "map" not in settings:
             raise InputError(f"{name_of(path)}: there is no map for {' and '.join(settings)}")
-        return load_map(settings.pop("map"), **settings) if settings else None
+        grid = load_map(settings.pop("map"), **settings) if settings else None
     except InputError as error:
         reader.error(str(error))
-        return None
+        grid = None
+    return grid, lanes.replace(backdrop=grid, **shared) if lanes and (grid or shared) else lanes
 
 
 def _check_ways(

@@ -5,17 +5,42 @@ those of the three that nothing else gives.
 """
 
 import os
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
 
+from opmatsp_allocator.errors import InputError
+from opmatsp_allocator.files.lanes import load_lanes
 from opmatsp_allocator.files.parsing.reader import FileReader
 from opmatsp_allocator.files.parsing.record import InputRecord
 
-_PARTS = ("robots", "stations", "map")
+if TYPE_CHECKING:
+    from opmatsp_allocator.travel.lanes import LaneGraph
+
+LANE_SETTINGS = ("lanes", "vehicle_type", "level")
+_PARTS = ("robots", "stations", "map", "lanes")
 
 
 def is_fleet_file(document: InputRecord) -> bool:
     return not document.holds("tasks", "image") and document.holds(*_PARTS)
+
+
+def read_lanes(
+    documents: Iterable[InputRecord | None], given: Mapping[str, Any]
+) -> "LaneGraph | None":
+    """The lanes that the caller names, or else the first of the problem and fleet files to do so.
+
+    Without them no name is known, so a fault in them is raised and not collected.
+    """
+    settings = {name: given.get(name) for name in LANE_SETTINGS}
+    for document in filter(None, documents):
+        own = document.path("lanes", None), *(document.text(it, None) for it in LANE_SETTINGS[1:])
+        for name, value in zip(LANE_SETTINGS, own, strict=True):
+            settings[name] = value if settings[name] is None else settings[name]
+    if path := settings.pop("lanes"):
+        return load_lanes(path, vehicle_type=settings["vehicle_type"], level=settings["level"])
+    if idle := [name for name, value in settings.items() if value is not None]:
+        raise InputError(f"there are no lanes for {' and '.join(idle)}")
+    return None
 
 
 def fleet_files(

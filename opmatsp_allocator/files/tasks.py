@@ -11,7 +11,7 @@ from opmatsp_allocator.files.parsing.record import InputRecord
 from opmatsp_allocator.files.parsing.text import FilePath, log, name_of
 from opmatsp_allocator.files.parsing.times import release_times
 from opmatsp_allocator.files.places import LOCATION_COLUMNS, Places, place_columns, with_ids
-from opmatsp_allocator.files.sites import fleet_files
+from opmatsp_allocator.files.sites import fleet_files, read_lanes
 from opmatsp_allocator.fleet.messages import TaskRequest
 from opmatsp_allocator.fleet.settings import MAX_PRIORITY
 from opmatsp_allocator.model import Point, Task, TaskKind
@@ -58,6 +58,9 @@ def load_tasks(
     columns: Mapping[str, str] | None = None,
     fill: Mapping[str, Any] | None = None,
     kinds: Mapping[str, str] | None = None,
+    lanes: FilePath | None = None,
+    vehicle_type: str | None = None,
+    level: str | None = None,
 ) -> list[TimedTask]:
     """The tasks of a table or a document, by release time, as a running fleet takes them.
 
@@ -68,7 +71,10 @@ def load_tasks(
         opened = reader.open(path, "tasks", TASK_COLUMNS)
         top = None if isinstance(opened, list) else opened
         sites = fleet_files(reader, top, {"fleet": fleet, "locations": locations})
-        places = read_places(reader, top, locations, sites, with_capacity=True)
+        given = {"lanes": lanes, "vehicle_type": vehicle_type, "level": level}
+        graph = read_lanes((top, *sites), given)
+        names = graph.locations if graph else {}
+        places = read_places(reader, top, locations, sites, with_capacity=True, on_lanes=names)
         records = task_records(opened)
         # The allocator has its own robots and map.
         for document in filter(None, (top, *sites)):
@@ -109,9 +115,11 @@ def read_places(
     distance: Distance | None = None,
     *,
     with_capacity: bool,
+    on_lanes: Mapping[str, Point],
 ) -> Places:
     """The locations, and the stations of the problem file and of the fleet files in `sites`."""
     places = Places(locations if isinstance(locations, Mapping) else None, distance)
+    places.add_lanes(on_lanes)
     path = None if isinstance(locations, Mapping) else locations
     if path is None and top and top.is_text("locations"):
         path = top.path("locations", None)

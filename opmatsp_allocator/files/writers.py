@@ -102,6 +102,8 @@ def save_problem(problem: Problem, path: FilePath, *, map: FilePath | None = Non
 
     A problem on a map needs `map`, the map's YAML file.
     """
+    if hasattr(problem.distance, "lanes"):
+        raise InputError("a problem on lanes cannot be saved: their file is not known")
     if map is None and type(problem.distance) is not Manhattan:
         raise InputError("a problem on a map can only be saved with the name of the map's file")
     if getattr(problem.distance, "keepout", None) is not None:

@@ -13,8 +13,10 @@ from matplotlib.patheffects import withStroke
 from numpy.typing import NDArray
 
 from opmatsp_allocator.model import Plan, Point, Problem, Robot, Task
+from opmatsp_allocator.plots.lanes import draw_lanes, lane_points, map_under
 from opmatsp_allocator.plots.style import GREY, INK, WIDTH, add_axes, colour, label
 from opmatsp_allocator.travel import path_between
+from opmatsp_allocator.travel.distance import at_speed
 from opmatsp_allocator.travel.grid import OCCUPIED, UNKNOWN, OccupancyMap
 
 # Beyond this, routes on one floor hide each other, and each robot gets a small floor of its own.
@@ -81,6 +83,7 @@ class RoutePanels:
                 axes.imshow(
                     floor[0], "gray", vmin=0, vmax=255, origin="lower", extent=floor[1], zorder=0
                 )
+            draw_lanes(axes, self._problem.distance, scale)
             axes.set(xlim=self._extent[:2], ylim=self._extent[2:], aspect="equal")
             axes.spines[:].set_visible(True)
             self._draw_routes(axes, group, scale)
@@ -110,10 +113,13 @@ class RoutePanels:
             # Each robot keeps to lanes of its own, so that a shared aisle shows all who use it.
             shift = lane * (working.index(number) - (len(working) - 1) / 2 if tasks else 0.0)
             empty, loaded, at = [], [], start
+            distance = at_speed(self._problem.distance, robot.speed)
             for order, task in enumerate(tasks, 1):
                 assert task.pod and task.target and task.end
-                empty.append(path_between(self._problem.distance, at, task.pod) + shift + aside)
-                loaded.append(path_between(self._problem.distance, task.pod, task.target) + shift)
+                empty.append(path_between(distance, at, task.pod) + shift + aside)
+                loaded.append(path_between(distance, task.pod, task.target) + shift)
+                if task.station and hasattr(distance, "lanes"):
+                    loaded.append(path_between(distance, task.station, task.pod) + shift)
                 orders[task.pod].append((number, order))
                 at = task.end
             thin = 0.6 if len(tasks) > _MAX_NUMBERED else 1.0
@@ -190,8 +196,9 @@ def _extent(problem: Problem) -> Extent:
     """The floor's left, right, bottom and top; of a map, only the part that is known."""
     places = [robot.position for robot in problem.robots]
     places += [place for task in problem.tasks for place in (task.pod, task.target)]
+    places += [(x, y) for x, y in lane_points(problem.distance).tolist()]
     points = np.array(places or [(0.0, 0.0)], float)
-    grid = problem.distance
+    grid = map_under(problem.distance)
     if isinstance(grid, OccupancyMap):
         known = grid.occupancy != UNKNOWN
         columns, rows = (np.flatnonzero(known.any(axis)) for axis in (0, 1))
@@ -209,7 +216,7 @@ def _extent(problem: Problem) -> Extent:
 
 def _floor_image(problem: Problem, pixels: int) -> tuple[NDArray[np.uint8], Extent] | None:
     """The map in greys, shrunk to about this many pixels a side without losing thin walls."""
-    grid = problem.distance
+    grid = map_under(problem.distance)
     if not isinstance(grid, OccupancyMap):
         return None
     greys = np.where(grid.free, np.uint8(255), np.uint8(232))

@@ -27,7 +27,7 @@ GROUPS = {
     "Set these first": "fleet_file mode robot_speed lift_time lower_time robot_radius",
     "Robots and poses": """robots accept_new_robots pose_source frame_id base_frame
         robot_namespaces arrival_tolerance""",
-    "Map": "map_file map_topic keepout_file unexplored connectivity snap_distance",
+    "Map": "lanes_file map_file map_topic keepout_file unexplored connectivity snap_distance",
     "Objective and solver": """solver weight_sum_of_cost weight_makespan weight_waiting time_limit
         iterations seed""",
     "Windows and sequences": """window_time window_count dispatch_idle max_planned_tasks

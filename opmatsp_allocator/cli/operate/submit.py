@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from opmatsp_allocator.cli.operate.connection import connect, connection_options, refusal
-from opmatsp_allocator.cli.options import examples, spelling_options
+from opmatsp_allocator.cli.options import examples, lane_options, spelling_options
 from opmatsp_allocator.cli.progress import progress_bar
 from opmatsp_allocator.errors import InputError
 
@@ -30,6 +30,7 @@ BATCH = 500
 @click.argument("file")
 @click.option("--locations", metavar="FILE", help="The places that are given by name.")
 @click.option("--fleet", metavar="FILE", help="A fleet file, whose stations are given by name.")
+@lane_options
 @spelling_options
 @click.option("--timed", is_flag=True, help="Send each task at its release_time, not all at once.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object with every reply.")

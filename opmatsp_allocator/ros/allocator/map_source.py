@@ -1,4 +1,4 @@
-"""The allocator's distances: on an open floor, along a map file, or along the map of a topic."""
+"""The allocator's distances: on an open floor, along lanes, a map file or the map of a topic."""
 
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
@@ -18,13 +18,19 @@ from opmatsp_allocator.ros.common.pose_topics import is_frame
 from opmatsp_allocator.ros.common.warnings import Warnings
 from opmatsp_allocator.solvers.loading import warm_up_maps
 from opmatsp_allocator.travel import Distance, Manhattan, grid
+from opmatsp_allocator.travel.lanes import LaneGraph
 
 
 class MapSource:
     """`distance` is None until the topic has brought a map."""
 
     def __init__(
-        self, node: Node, options: Options, fleet_map: Path | None, warnings: Warnings
+        self,
+        node: Node,
+        options: Options,
+        fleet_map: Path | None,
+        warnings: Warnings,
+        lanes: LaneGraph | None = None,
     ) -> None:
         self._node, self._frame_id, self._warnings = node, options.frame_id, warnings
         self._subscription: qos.TolerantSubscription | None = None
@@ -39,6 +45,14 @@ class MapSource:
             "snap_distance": options.snap_distance,
         }
         self.distance: Distance | None = None
+        if lanes:
+            self.name = f"{len(lanes.lanes)} lanes"
+            self.distance = lanes.replace(
+                snap_distance=options.snap_distance, robot_radius=options.robot_radius
+            )
+            if options.keepout_file:
+                node.get_logger().warning("ignored keepout_file, as robots drive on the lanes")
+            return
         with notes_to(node.get_logger().warning):
             self._open(options, fleet_map)
 

@@ -26,6 +26,7 @@ class Options:
     robot_namespaces: bool = setting(
         True, "False for one robot whose pose topics are not under its name."
     )
+    lanes_file: str = setting("", "A lane graph to drive on, in place of the fleet file's.")
     map_file: str = setting("", "A Nav2 map's YAML file, in place of the fleet file's.")
     map_topic: str = setting("", "A topic to take the map from, in place of the fleet file's.")
     keepout_file: str = setting("", "The YAML file of a keep-out mask for the map.")
@@ -38,7 +39,7 @@ class Options:
     connectivity: int = setting(4, "4 drives along the map's axes; 8 diagonally too.", 4, 8)
     robot_radius: float = setting(0.0, "Metres that a way keeps from obstacles.", 0.0, 100.0)
     snap_distance: float = setting(
-        1.0, "Metres within which a place counts as the nearest free cell.", 0.0, 100.0
+        1.0, "Metres within which a place counts as the nearest free cell or node.", 0.0, 100.0
     )
     use_journal: bool = setting(True, "Tasks are stored, so that they outlast the node.")
     journal: str = setting("", "The journal's file. Empty: under the ROS home, by namespace.")

@@ -123,7 +123,7 @@ class RobotTopics:
 def _sole_robot(options: Options) -> str:
     names = set(options.robots)
     if options.fleet_file:
-        names |= {robot.id for robot in load_fleet(options.fleet_file).robots}
+        names |= {robot.id for robot in load_fleet(options.fleet_file, options.lanes_file).robots}
     if len(names) != 1:
         raise InputError(f"robot_namespaces false is for one robot, but {len(names)} are named")
     return names.pop()

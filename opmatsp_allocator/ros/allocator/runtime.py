@@ -14,6 +14,7 @@ from pathlib import Path
 from rclpy.node import Node
 
 from opmatsp_allocator.errors import InputError
+from opmatsp_allocator.files import load_lanes
 from opmatsp_allocator.files.fleet_file import (
     ROBOT_ID_RULE,
     Fleet,
@@ -21,6 +22,7 @@ from opmatsp_allocator.files.fleet_file import (
     is_robot_id,
     load_fleet,
 )
+from opmatsp_allocator.files.parsing.text import notes_to
 from opmatsp_allocator.fleet.messages import Reply, TaskRequest
 from opmatsp_allocator.fleet.planning.jobs import Result
 from opmatsp_allocator.fleet.planning.planner import warm_up
@@ -59,7 +61,8 @@ class AllocatorRuntime:
         self._requests: list[TaskRequest] = []
         self._plans: deque[Result] = deque()
         self._latency = LatencyBudget()
-        fleet = _fleet(options)
+        with notes_to(node.get_logger().warning):
+            fleet = _fleet(options)
         if settings.simple and not (fleet.robots and options.pose_source != "none"):
             raise InputError("simple mode needs a pose_source, and robots or a fleet_file")
         check_installed(settings)
@@ -74,7 +77,7 @@ class AllocatorRuntime:
                 f"loading the solver {settings.solver}; only its first start has to compile it"
             )
             with naming_faults("map_topic"):
-                self.map = MapSource(node, options, fleet.map, self._warnings)
+                self.map = MapSource(node, options, fleet.map, self._warnings, fleet.lanes)
             opened.callback(self.map.close)
             warm_up(settings.solver)
             self.dispatcher = DurableDispatcher(
@@ -185,7 +188,10 @@ class AllocatorRuntime:
 
 
 def _fleet(options: Options) -> Fleet:
-    fleet = load_fleet(options.fleet_file) if options.fleet_file else Fleet()
+    if options.fleet_file:
+        fleet = load_fleet(options.fleet_file, options.lanes_file)
+    else:
+        fleet = Fleet().on_lanes(load_lanes(options.lanes_file) if options.lanes_file else None)
     robots = {robot.id: robot for robot in fleet.robots}
     for name in options.robots:
         if not is_robot_id(name):

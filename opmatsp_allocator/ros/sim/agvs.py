@@ -32,6 +32,7 @@ CHARGE_SECONDS = 600.0
 @dataclass(frozen=True, kw_only=True)
 class Options:
     fleet_file: str = setting("", "The file that names the robots, their starts and the map.")
+    lanes_file: str = setting("", "A lane graph to drive on, in place of the fleet file's.")
     robots: tuple[str, ...] = setting((), "Ids of the robots to simulate. Empty: all.")
     frame_id: str = setting("map", "The frame of every place and pose.")
     speedup: float = setting(1.0, "Robots drive and charge so many times faster.", 0.001, 1000.0)
@@ -116,12 +117,19 @@ class SimulatedAgvs(Node):
         options = declare_settings(self, Options)
         if not options.fleet_file:
             raise InputError("name the robots in a fleet file, and pass it as fleet_file")
-        fleet = load_fleet(options.fleet_file)
+        fleet = load_fleet(options.fleet_file, options.lanes_file)
         robots = list(map(fleet.robot, dict.fromkeys(options.robots))) or fleet.robots
         if not robots:
             raise InputError(f"{options.fleet_file} names no robot")
         topics = FleetTopics(self, frame_id=options.frame_id)
         distance = self._serve_map(fleet.map, topics) if fleet.map else Manhattan()
+        if fleet.lanes:
+            distance = fleet.lanes.replace(
+                lanes=[
+                    lane._replace(speed_limit=options.speedup * lane.speed_limit)
+                    for lane in fleet.lanes.lanes
+                ],
+            )
         self._agvs = [
             Agv(topics, each, distance, options, _battery(each, fleet)) for each in robots
         ]
