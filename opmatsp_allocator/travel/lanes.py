@@ -38,7 +38,7 @@ MAX_METRES = 1e8
 MIN_SPEED_LIMIT = 1e-6
 
 _APART = 1e-6
-_CACHE_BYTES = 64 << 20
+_CACHE_BYTES = 256 << 20
 _MAX_SPEEDS_KEPT = 8
 
 
@@ -156,6 +156,9 @@ class LaneGraph:
         self._home_of = lru_cache(maxsize=1 << 12)(self._largest_region_from)
         self._entries_at = lru_cache(maxsize=1 << 12)(self._lanes_under)
         self._unlimited, self._speed = self, 0.0
+        # By speed and target, since the graphs of `at_speed` share it.
+        self._kept: OrderedDict[tuple[float, int], _Tree] = OrderedDict()
+        self._lock = threading.Lock()
 
     def __repr__(self) -> str:
         return f"<LaneGraph: {len(self.nodes)} nodes, {len(self.lanes)} lanes>"
@@ -292,13 +295,14 @@ class LaneGraph:
 
     def metres(self, origins: Floats, targets: Floats) -> Floats:
         """As `pairs`, along the same ways, but in metres whatever the limits."""
-        metres = self.pairs(origins, targets)
-        if self._unlimited is not self:
-            for row in np.flatnonzero(np.isfinite(metres)).tolist():
-                entry, lanes = self._way(origins[row].tolist(), targets[row].tolist(), False)
-                metres[row] = (
-                    entry.share_left * self.lengths[entry.lane] + self.lengths[lanes].sum()
-                )
+        if self._unlimited is self:
+            return self.pairs(origins, targets)
+        metres = np.full(len(origins), np.inf)
+        for rows, tree in self._trees(targets):
+            for row in rows:
+                if way := self._descend(self._entries(*origins[row].tolist()), tree):
+                    rest = way[0].share_left * self.lengths[way[0].lane]
+                    metres[row] = rest + self.lengths[way[1]].sum()
         return metres
 
     def shape(self, lane: int) -> Floats:
@@ -368,8 +372,6 @@ class LaneGraph:
             (weights[kept], self.starts[kept].astype(np.int32), rows), (size, size)
         )
         self._lane_between = dict(zip(keys.tolist(), kept.tolist(), strict=True))
-        self._kept: OrderedDict[int, _Tree] = OrderedDict()
-        self._lock = threading.Lock()
 
     def _slowed(self, speed: float) -> "LaneGraph":
         slowdown = np.maximum(1.0 / self._shares, speed / self._limits)
@@ -445,35 +447,41 @@ class LaneGraph:
         for index, (x, y) in enumerate(np.asarray(targets).tolist()):
             indices.setdefault(self._node(x, y), []).append(index)
         indices.pop(-1, None)
+        kept, speed = self._kept, self._speed
         with self._lock:
-            known = {node: self._kept[node] for node in indices if node in self._kept}
+            known = {node: kept[speed, node] for node in indices if (speed, node) in kept}
             for node in known:
-                self._kept.move_to_end(node)
+                kept.move_to_end((speed, node))
         yield from ((indices[node], tree) for node, tree in known.items())
         unknown = [node for node in indices if node not in known]
         capacity = _CACHE_BYTES // (12 * len(self.nodes))
-        batch = max(1, capacity // 8)
+        batch = max(1, capacity // 32)
         for first in range(0, len(unknown), batch):
             nodes = unknown[first : first + batch]
             found = dijkstra(self._reverse, indices=nodes, return_predecessors=True)
             for node, distance, next_node in zip(nodes, *found, strict=True):
                 tree = _Tree(distance.copy(), next_node.copy())
                 with self._lock:
-                    self._kept[node] = tree
-                    if len(self._kept) > capacity:
-                        self._kept.popitem(last=False)
+                    kept[speed, node] = tree
+                    if len(kept) > capacity:
+                        kept.popitem(last=False)
                 yield indices[node], tree
 
     def _way(self, origin: Place, target: Place, under_way: bool) -> tuple[_Entry, list[int]]:
         self.check_position(origin)
-        goal = self.node_at(target)
+        self.check(target)
         _, tree = next(self._trees(np.array([target])))
-        entry = min(self._entries(*origin, under_way), key=lambda each: self._via(each, tree))
-        if math.isinf(tree.distance[entry.node]):
-            raise PlaceError(f"has no way to ({target[0]:g}, {target[1]:g})")
+        if way := self._descend(self._entries(*origin, under_way), tree):
+            return way
+        raise PlaceError(f"has no way to ({target[0]:g}, {target[1]:g})")
+
+    def _descend(self, entries: Sequence[_Entry], tree: _Tree) -> tuple[_Entry, list[int]] | None:
+        """The best entry, and the lanes from it to the tree's root, if there is a way."""
+        entry = min(entries, key=lambda each: self._via(each, tree), default=None)
+        if entry is None or math.isinf(tree.distance[entry.node]):
+            return None
         lanes, node = [], entry.node
-        while node != goal:
-            onward = tree.next_node.item(node)
+        while (onward := tree.next_node.item(node)) >= 0:
             lanes.append(self._lane_between[onward * len(self.nodes) + node])
             node = onward
         return entry, lanes

@@ -44,19 +44,27 @@ def read(top: InputRecord, draft: Draft) -> None:
     others = listed(short_repr(name) for name in counts if name != vehicle)
     draft.ignore(f"the lanes of {others}, since vehicle_type is {short_repr(vehicle)}", others)
 
-    closed = set()
+    closed: set[str] = set()
+    unlisted = set()
     for name, layout in layouts:
         for node in children(layout, "nodes"):
             own = _own(_types(node, _NODE_TYPES), vehicle)
-            if own and level in (None, name):
+            if level not in (None, name):
+                closed.add(node.text("nodeId"))
+            elif own:
                 draft.add_node(node, _node(node, own, name))
             else:
-                closed.add(node.text("nodeId"))
-    closed -= draft.nodes.keys()
+                unlisted.add(node.text("nodeId"))
+    closed = (closed | unlisted) - draft.nodes.keys()
+    cut = set()
     for edge, types in edges:
         ends = {edge.text("startNodeId"), edge.text("endNodeId")}
         if (own := _own(types, vehicle)) and not ends & closed:
             draft.lanes.append(_lane(edge, own, draft))
+        elif own:
+            cut |= ends & closed & unlisted
+    names = listed(map(short_repr, sorted(cut)))
+    draft.ignore(f"edges at nodes that do not list {short_repr(vehicle)} ({names})", cut)
     for station in (station for layout in kept for station in children(layout, "stations")):
         _add_station(station, closed, draft)
     served = {node for nodes in draft.chargers.values() for node in nodes}

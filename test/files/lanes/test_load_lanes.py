@@ -103,6 +103,13 @@ def test_a_lif_vehicle_type_has_only_its_own_lanes(load, caplog):
         load(json.dumps(tree), vehicle_type="cart")
 
 
+def test_a_lif_node_that_does_not_list_its_edges_type_is_named(load, caplog):
+    tree = json.loads(edited(LIF))
+    tree["layouts"][0]["nodes"][2]["vehicleTypeNodeProperties"] = [{"vehicleTypeId": "Lifter"}]
+    assert between(load(json.dumps(tree)), "pack", "dock") == math.inf
+    assert "edges at nodes that do not list 'lifter' ('N3')" in caplog.text
+
+
 def test_a_building_has_a_graph_for_each_fleet(load):
     text = edited(BUILDING, "lifts", "      - [1, 0, {graph_idx: [2, 3]}]\nlifts")
     assert between(load(text), "pack", "dock") == 20
