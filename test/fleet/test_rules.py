@@ -222,6 +222,8 @@ def test_the_rules_hold_through_any_fault_and_all_work_ends(sort, seed):
     for _ in range(60):
         storm.blow()
     storm.calm_down()
+    storm.submit()
+    storm.calm_down()
     warehouse = storm.warehouse
     tasks = warehouse.dispatcher.tasks(warehouse.clock)
     done = {task.task_id for task in tasks if task.state is TaskState.DONE}
