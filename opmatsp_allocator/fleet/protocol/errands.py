@@ -37,7 +37,7 @@ def send_on_errands(fleet: FleetState) -> None:
     idle = [robot for robot in in_service if not robot.work.committed]
     if site.chargers:
         _send_to_charge(fleet, idle)
-    if idle:
+    if idle and (site.chargers or fleet.tasks.backlog.stations()):
         _make_way(fleet, idle)
     unused = [
         robot

@@ -63,7 +63,8 @@ class HandOver(Mode):
                     fleet.remove_robot(robot)
                 return
         heartbeats.check_hearing(fleet, robot)
-        lifecycle.complete_recalls(fleet, robot)
+        if work.recalled:
+            lifecycle.complete_recalls(fleet, robot)
         watchdog.check(fleet, robot)
         if (
             len(work.committed) > 1

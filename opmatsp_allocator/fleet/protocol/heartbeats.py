@@ -63,12 +63,14 @@ def acknowledge(fleet: FleetState, robot: TrackedRobot, revision: int) -> None:
 
 def check_hearing(fleet: FleetState, robot: TrackedRobot) -> None:
     link = robot.link
-    asked = fleet.can_send and not (fleet.halts or link.silent)
-    if not asked or link.acknowledged >= robot.outbox.revision:
-        link.in_step_at = fleet.watched
-    patience = max(fleet.settings.lease_time, _MIN_SECONDS_TO_ACKNOWLEDGE)
-    if link.deaf != (fleet.watched - link.in_step_at > patience):
-        link.deaf = not link.deaf
+    deaf = False
+    if link.acknowledged < robot.outbox.revision:
+        if fleet.halts or link.silent or not fleet.can_send:
+            link.in_step_at = fleet.watched
+        waited = fleet.watched - max(link.in_step_at, robot.outbox.asked_at)
+        deaf = waited > max(fleet.settings.lease_time, _MIN_SECONDS_TO_ACKNOWLEDGE)
+    if link.deaf != deaf:
+        link.deaf = deaf
 
 
 def set_silent(robot: TrackedRobot, silent: bool) -> None:

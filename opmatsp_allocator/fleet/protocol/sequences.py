@@ -37,6 +37,8 @@ def revise(fleet: FleetState, mode: Mode) -> list[TaskSequence]:
     forecast.measure_tentative(fleet, revised, fleet.settings.sequence_length)
     for robot in revised:
         outbox = robot.outbox
+        if robot.link.acknowledged >= outbox.revision:
+            outbox.asked_at = fleet.watched
         if outbox.sequence or robot.link.session is not None:
             outbox.revision = fleet.next_number()
         outbox.sequence = TaskSequence(

@@ -75,7 +75,7 @@ class Link(Part):
     deaf = False
     """It is heard, but acknowledges nothing."""
     in_step_at = 0.0
-    """When it last acknowledged something new, or had nothing to acknowledge."""
+    """When it last acknowledged something new, or had no chance to."""
     battery = math.nan
     battery_scale = 1.0
     """What it reports for a full battery; NaN if that is past guessing."""
@@ -150,6 +150,8 @@ class Outbox:
     content: object = None
     """What the sequence says, less its forecasts."""
     sent_at: float = 0.0
+    asked_at: float = 0.0
+    """When it last got a new revision while it had acknowledged the one before."""
     recalled_in: dict[int, tuple[int, float]] = field(default_factory=dict)
     """For each recalled ticket, the first revision that no longer lists it, and when that was."""
 
