@@ -1,6 +1,7 @@
 """Gives tests nav2_msgs and tf2_msgs: the installed package, or else a minimal one built here."""
 
 import ctypes
+import fcntl
 import hashlib
 import importlib
 import os
@@ -28,9 +29,12 @@ def provide_messages(package, cache, monkeypatch):
     key = hashlib.sha256(repr((definition, sys.version, sys.prefix)).encode()).hexdigest()[:12]
     folder = cache.mkdir(f"{package}-{key}")
     prefix = folder / "install"
-    if not (folder / "complete").exists():
-        _build(source, folder / "build", prefix)
-        (folder / "complete").touch()
+    with (folder / "lock").open("w") as lock:
+        # Several test processes may want it at once.
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not (folder / "complete").exists():
+            _build(source, folder / "build", prefix)
+            (folder / "complete").touch()
     modules = next(prefix.glob(f"**/{package}/__init__.py")).parents[1]
     for name, path in [
         ("PYTHONPATH", modules),
