@@ -3,6 +3,7 @@
 import pytest
 
 from opmatsp_allocator.fleet.messages import Health, TaskState
+from opmatsp_allocator.fleet.protocol.visits import Stop, Trail, Visit
 from opmatsp_allocator.fleet.settings import Settings, Site
 from opmatsp_allocator.fleet.state.layout import Layout
 from opmatsp_allocator.sim.body import Body
@@ -64,6 +65,14 @@ def test_no_robot_is_sent_into_a_dead_end(task, reason):
 def test_the_way_to_a_charger_is_not_the_way_from_it():
     layout = Layout(ring(), Site(chargers=(A, SINK)), Settings())
     assert (layout.to_charger([B]), layout.from_charger([B])) == ([20], [10])
+
+
+def test_a_node_passed_between_two_poses_on_lanes_is_not_simply_missed():
+    layout, trail = Layout(ring(), Site(), Settings()), Trail()
+    for now, position in ((0.0, (7.0, 0.0)), (6.0, (10.0, 3.0)), (7.0, (10.0, 4.0))):
+        trail.add(position, now, 1.0, idle=False)
+        visit = trail.visit(layout, "aim", Stop(B, 0.0), now, 1.0)
+    assert visit is Visit.UNSURE
 
 
 def test_a_body_keeps_to_the_limit_and_does_not_turn_on_a_one_way_lane():

@@ -117,7 +117,10 @@ class Trail:
             return Visit.DONE
         reach = _SPEED_MARGIN * speed * seconds
         if 0 < seconds <= _MAX_SECONDS_TO_SUSPECT and math.dist(before, place) + gap <= reach:
-            self._suspected |= sum(layout.lengths([before, place], [place, position])) <= reach
+            there, onward = layout.lengths([before, place], [place, position])
+            if layout.on_lanes and math.isinf(onward):
+                onward = gap  # Lanes measure only to nodes, and the robot may be between two.
+            self._suspected |= there + onward <= reach
             self._closest = min(self._closest, math.dist(before, place))
         self._closest = min(self._closest, gap)
         if self._suspected and gap > self._closest + radius:
