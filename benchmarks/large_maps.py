@@ -5,7 +5,9 @@ Each figure comes from the `opmatsp` command in a process of its own, on a probl
 """
 
 import json
+import math
 import re
+import signal
 import subprocess
 import sys
 import tempfile
@@ -31,6 +33,7 @@ class Done(NamedTuple):
     megabytes: float
     """The peaks of the process and of its children, added up."""
     seconds: float
+    finished: bool
 
 
 def write_map(path: Path, blocked: np.ndarray, resolution: float) -> Path:
@@ -44,19 +47,23 @@ def write_map(path: Path, blocked: np.ndarray, resolution: float) -> Path:
     return path
 
 
-def opmatsp(*arguments: object) -> Done:
+def opmatsp(*arguments: object, patience: float = math.inf) -> Done:
     began, peaks = time.perf_counter(), dict[int, int]()
     command = [sys.executable, "-m", "opmatsp_allocator", *map(str, arguments)]
+    finished = True
     with tempfile.TemporaryFile() as output:
         with subprocess.Popen(command, stdout=output) as process:
             while process.poll() is None:
                 peaks.update(_peaks(process.pid))
+                if finished and time.perf_counter() - began > patience:
+                    finished = False
+                    process.send_signal(signal.SIGINT)
                 time.sleep(_POLL_SECONDS)
-        if process.returncode:
+        if process.returncode and finished:
             raise click.ClickException(f"{' '.join(command)} ended with {process.returncode}")
         output.seek(0)
         result = json.loads(output.read() or "null")
-    return Done(result, sum(peaks.values()) * 1024 / 1e6, time.perf_counter() - began)
+    return Done(result, sum(peaks.values()) * 1024 / 1e6, time.perf_counter() - began, finished)
 
 
 def _peaks(pid: int) -> Iterator[tuple[int, int]]:
@@ -71,8 +78,10 @@ def _peaks(pid: int) -> Iterator[tuple[int, int]]:
 class Runs:
     """The sections. Each prints its table, and returns whether its target holds."""
 
-    def __init__(self, folder: Path, speckled: Path, open_floor: Path, seed: int) -> None:
-        self._file, self._seed = folder / "problem.json", seed
+    def __init__(
+        self, folder: Path, speckled: Path, open_floor: Path, seed: int, patience: float
+    ) -> None:
+        self._file, self._seed, self._patience = folder / "problem.json", seed, patience
         self._speckled, self._open_floor = speckled, open_floor
 
     def time(self) -> bool:
@@ -99,13 +108,16 @@ class Runs:
             "longer stream than for each of the shorter.",
         )
         table("tasks", "peak memory", "time")
-        peaks = []
+        peaks, finished = [], True
         for tasks in _STREAMS:
             self._generate(self._open_floor, 20, tasks, "--rate", 0.2)
-            done = opmatsp("simulate", self._file, "--json")
-            row(f"{tasks:,}", f"{done.megabytes:,.0f} MB", duration(done.seconds))
+            done = opmatsp("simulate", self._file, "--json", patience=self._patience)
+            seconds = "stopped after " * (not done.finished) + duration(done.seconds)
+            row(f"{tasks:,}", f"{done.megabytes:,.0f} MB", seconds)
+            finished &= done.finished
             peaks.append(done.megabytes)
-        return peaks[1] <= 1000 and peaks[1] / _STREAMS[1] <= peaks[0] / _STREAMS[0]
+        in_step = peaks[1] / _STREAMS[1] <= peaks[0] / _STREAMS[0]
+        return finished and in_step and peaks[1] <= 1000
 
     def _generate(self, floor: Path, robots: int, tasks: int, *more: object) -> None:
         sizes = "--robots", robots, "--tasks", tasks, "--seed", self._seed
@@ -128,7 +140,11 @@ SECTIONS = {"time": Runs.time, "memory": Runs.memory, "simulate": Runs.simulate}
 
 
 def measure(
-    sections: list[str], seed: int, speckled: Path | None = None, open_floor: Path | None = None
+    sections: list[str],
+    seed: int,
+    speckled: Path | None = None,
+    open_floor: Path | None = None,
+    patience: float = math.inf,
 ) -> list[bool]:
     """Whether each section's target holds."""
     verdicts = []
@@ -140,10 +156,11 @@ def measure(
             speckled or write_map(folder / "speckled.yaml", specks, 0.05),
             open_floor or write_map(folder / "open.yaml", np.zeros((600, 600), bool), 0.1),
             seed,
+            patience,
         )
         for section in sections:
             verdicts.append(SECTIONS[section](runs))
-            print(f"\nThe target {'holds' if verdicts[-1] else 'is **missed**'}.", flush=True)
+            print(f"\nThe target {'holds' if verdicts[-1] else 'is **not met**'}.", flush=True)
     return verdicts
 
 
@@ -152,12 +169,16 @@ def measure(
 @click.option("--seed", type=click.IntRange(0), default=0, help="For the maps and the problems.")
 @click.option("--speckled", type=_MAP, help="A map for `time`.")
 @click.option("--open", "open_floor", type=_MAP, help="A map for `memory` and `simulate`.")
-def main(
-    sections: tuple[str, ...], seed: int, speckled: Path | None, open_floor: Path | None
-) -> None:
+@click.option(
+    "--patience",
+    type=click.FloatRange(0),
+    default=math.inf,
+    help="Stop each simulation after so many seconds, which does not meet its target.",
+)
+def main(sections: tuple[str, ...], seed: int, **settings: Any) -> None:
     """Measure all sections, or those named. The exit status is 1 if a target is missed."""
     print(f"# Large maps\n\n{hardware()} Seed {seed}.", flush=True)
-    sys.exit(not all(measure(list(sections or SECTIONS), seed, speckled, open_floor)))
+    sys.exit(not all(measure(list(sections or SECTIONS), seed, **settings)))
 
 
 if __name__ == "__main__":

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
-from benchmarks.data import NoDataError, data_folder
 from benchmarks import large_maps
+from benchmarks.data import NoDataError, data_folder
 from benchmarks.report import hardware
 from benchmarks.solvers import papers_methods, proofs, quality, timing
 from benchmarks.solvers.bench import Bench

@@ -27,7 +27,6 @@ def in_rounds(survey: Survey, costs: Costs, run: Run, solve: Solve) -> Outcome:
     """For a solver that goes on from a given plan."""
     plans = [nearest_routes(costs, run.require_all_robots), *filter(None, [run.start])]
     best, bound = _best_measured(survey, run, plans)[0], 0.0
-    run = replace(run, start=best)
     measuring = _SECONDS_TO_MEASURE_A_TASK * costs.task_count
     little = _SHARE_OF_THE_LAST * _left(run)
     while True:
