@@ -72,6 +72,7 @@ class OutputPath(click.ParamType):
 
 
 PICTURE = OutputPath(*PICTURE_SUFFIXES)
+ANIMATION = OutputPath(".gif", ".html")
 
 
 def refuse_overwriting(inputs: list[str | None], outputs: list[str | None]) -> None:

@@ -117,6 +117,11 @@ log = logging.getLogger(__name__)
     help="Draw throughput and waits against fleet size, as .png or .svg.",
 )
 @click.option(
+    "--animate",
+    type=options.ANIMATION,
+    help="Play our first run with the largest fleet, as a .gif or an .html page.",
+)
+@click.option(
     "--task-log",
     type=options.OutputPath(".csv", ".xlsx"),
     help="Write a row for each task of each run to a .csv or .xlsx file.",
@@ -138,6 +143,7 @@ def simulate(
     seeds: int,
     workers: int | None,
     plot: str | None,
+    animate: str | None,
     task_log: str | None,
     as_json: bool,
     as_csv: bool,
@@ -154,6 +160,7 @@ def simulate(
     if load == 0:
         raise click.UsageError("--load must be above 0.")
 
+    from opmatsp_allocator.cli.simulate_animation import save_recorded, with_one_recorded
     from opmatsp_allocator.cli.simulate_log import check_room, save_task_log
     from opmatsp_allocator.cli.simulate_report import report
     from opmatsp_allocator.files.parsing.text import files_read
@@ -170,7 +177,7 @@ def simulate(
     variants = [replace(settings, window_time=it) for it in dict.fromkeys(windows)] or [settings]
     with files_read() as inputs:
         problem, timed, stations = load_scenario(file, changed.get("robot_speed"), **values)
-    options.refuse_overwriting([*inputs], [plot, task_log])
+    options.refuse_overwriting([*inputs], [plot, animate, task_log])
     if problem.travel is not None or not timed:
         raise InputError(f"{file}: a simulation needs tasks, with places and not a travel matrix")
     own_costs_of(problem)  # Names the tasks that no robot can do.
@@ -180,6 +187,7 @@ def simulate(
     workload = Workload(robots, stream, problem.distance, stations, rate, bool(task_log))
     tried = dict.fromkeys(size for group in sizes for size in group) or [len(robots)]
     trials = trials_of(tried, variants, range(seed, seed + seeds))
+    trials = with_one_recorded(trials) if animate else trials
     targets = Targets(target_throughput, target_mean_wait, target_p95_wait)
     _note_limits(workload, targets, range(seed, seed + seeds))
     if task_log:
@@ -198,6 +206,8 @@ def simulate(
             "\n".join(dict.fromkeys(row.reason or "" for row in rows))
         )
         if not (sizes and rows):
+            if animate:
+                save_recorded(workload, outcomes, animate)
             raise ending
     click.echo(report(rows, workload, targets, shape), nl=False)
     if task_log:
@@ -207,6 +217,8 @@ def simulate(
         from opmatsp_allocator.plots.sizing import plot_sizing
 
         save_figure(plot_sizing(rows, workload, targets), plot)
+    if animate:
+        save_recorded(workload, outcomes, animate)
     if isinstance(ending, KeyboardInterrupt):
         click.echo("Interrupted: these are the results so far.", err=True)
         raise click.exceptions.Exit(INTERRUPTED)

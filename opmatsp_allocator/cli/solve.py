@@ -18,7 +18,7 @@ from opmatsp_allocator.solvers.options import GA_TEMPLATES, SOLVER_NAMES
 if TYPE_CHECKING:
     from opmatsp_allocator.model import Plan, Problem
 
-_PICTURES = ("plot", "plot_routes", "plot_timeline", "plot_costs", "plot_front")
+_PICTURES = ("plot", "plot_routes", "plot_timeline", "plot_costs", "plot_front", "animate")
 _FRONT_TEMPLATES = GA_TEMPLATES[4:]
 
 
@@ -52,6 +52,9 @@ _FRONT_TEMPLATES = GA_TEMPLATES[4:]
 @click.option("--plot-timeline", type=options.PICTURE, help="Draw only the timeline.")
 @click.option("--plot-costs", type=options.PICTURE, help="Draw each robot's cost as a bar.")
 @click.option("--plot-front", type=options.PICTURE, help="Draw the Pareto front.")
+@click.option(
+    "--animate", type=options.ANIMATION, help="Play the plan, as a .gif or an .html page."
+)
 @options.problem_options
 @solver_options
 def solve(
@@ -81,8 +84,9 @@ def solve(
     with files_read() as inputs:
         problem = load_problem(file, **values)
     options.refuse_overwriting([*inputs], [output, *pictures.values()])
-    if "plot_routes" in pictures and problem.travel is not None:
-        raise click.UsageError("--plot-routes needs places, but this problem has a travel matrix.")
+    for name, flag in (("plot_routes", "--plot-routes"), ("animate", "--animate")):
+        if name in pictures and problem.travel is not None:
+            raise click.UsageError(f"{flag} needs places, but this problem has a travel matrix.")
     stop = threading.Event()
     if traces_front:
         plan = solve_with_front(problem, goal, stop)
@@ -122,4 +126,7 @@ def _draw(problem: "Problem", plan: "Plan", pictures: dict[str, str]) -> None:
         "plot_front": lambda problem, plan: plots.plot_front(plan.front or [plan]),
     }
     for name, path in pictures.items():
-        plots.save_figure(draw[name](problem, plan), path)
+        if name == "animate":
+            plots.save_animation(plots.animate_plan(problem, plan), path)
+        else:
+            plots.save_figure(draw[name](problem, plan), path)

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,14 +11,13 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
-from numpy.typing import NDArray
 
 from opmatsp_allocator.model import Plan, Point, Problem, Robot, Task
-from opmatsp_allocator.plots.lanes import draw_lanes, lane_points, map_under
+from opmatsp_allocator.plots.floor import draw_floor, extent_of, places_of
 from opmatsp_allocator.plots.style import GREY, INK, WIDTH, add_axes, colour, label
+from opmatsp_allocator.sim.tracks import tracks_of
 from opmatsp_allocator.travel import path_between
-from opmatsp_allocator.travel.distance import at_speed
-from opmatsp_allocator.travel.grid import OCCUPIED, UNKNOWN, OccupancyMap
+from opmatsp_allocator.travel.distance import Floats, at_speed
 
 # Beyond this, routes on one floor hide each other, and each robot gets a small floor of its own.
 _MAX_ROBOTS_TOGETHER, _MAX_TASKS_TOGETHER = 6, 15
@@ -27,8 +27,6 @@ _TALLEST_FLOOR, _TALLEST_GRID = 6.5, 15.0
 _DASHES = (0, (2.5, 1.8))
 _MARKERS = {"start": "o", "pod": "s", "station": "^", "destination": "D"}
 _HALO = [withStroke(linewidth=2.5, foreground="white")]
-
-Extent = tuple[float, float, float, float]
 
 
 class _Route(NamedTuple):
@@ -42,6 +40,7 @@ class RoutePanels:
 
     def __init__(self, problem: Problem, plan: Plan) -> None:
         self._problem = problem
+        self._tracks = tracks_of(problem, plan) if plan.paths else {}
         task_of = {task.id: task for task in problem.tasks}
         routes = [
             _Route(number, robot, [task_of[name] for name in plan.routes[robot.id]])
@@ -56,7 +55,8 @@ class RoutePanels:
             self._left_out = max(0, len(working) - _MAX_PANELS)
             busiest = sorted(working, key=lambda route: -plan.robot_costs[route.robot.id])
             self._groups = [[route] for route in sorted(busiest[:_MAX_PANELS])]
-        self._extent = left, right, bottom, top = _extent(problem)
+        places = places_of(problem, self._tracks.values())
+        self._extent = left, right, bottom, top = extent_of(problem.distance, places)
         shape = (top - bottom) / (right - left)
         count = len(self._groups)
         self._columns = min(count, max(1, round(math.sqrt(count * shape * 1.5))))
@@ -71,7 +71,7 @@ class RoutePanels:
 
     def draw(self, figure: Figure, top: float) -> None:
         alone = len(self._groups) == 1
-        floor = _floor_image(self._problem, 1400 // self._columns)
+        panels = []
         scale = max(0.45, self._columns**-0.35)
         across, down = np.add(self._panel, self._gap)
         left = (self.width - self._columns * across + self._gap[0]) / 2
@@ -79,13 +79,7 @@ class RoutePanels:
             row, column = divmod(index, self._columns)
             above = top + row * down + (0.0 if alone else 0.2)
             axes = add_axes(figure, left + column * across, above, *self._panel)
-            if floor is not None:
-                axes.imshow(
-                    floor[0], "gray", vmin=0, vmax=255, origin="lower", extent=floor[1], zorder=0
-                )
-            draw_lanes(axes, self._problem.distance, scale)
-            axes.set(xlim=self._extent[:2], ylim=self._extent[2:], aspect="equal")
-            axes.spines[:].set_visible(True)
+            panels.append(axes)
             self._draw_routes(axes, group, scale)
             if alone:
                 axes.set(xlabel="x (m)", ylabel="y (m)")
@@ -94,6 +88,7 @@ class RoutePanels:
                 axes.set_title(
                     label(group[0].robot.id), fontsize=9 if self._columns <= 4 else 8, pad=3
                 )
+        draw_floor(panels, self._problem.distance, self._extent, 1400 // self._columns, scale)
         shown = f"The {_MAX_PANELS} busiest robots; {self._left_out:,} more are not shown"
         _legend(figure, top + self.height, shown if self._left_out else None)
 
@@ -112,16 +107,11 @@ class RoutePanels:
             assert start is not None
             # Each robot keeps to lanes of its own, so that a shared aisle shows all who use it.
             shift = lane * (working.index(number) - (len(working) - 1) / 2 if tasks else 0.0)
-            empty, loaded, at = [], [], start
-            distance = at_speed(self._problem.distance, robot.speed)
+            empty, loaded = self._ways(robot, tasks)
+            empty, loaded = [way + shift + aside for way in empty], [way + shift for way in loaded]
             for order, task in enumerate(tasks, 1):
-                assert task.pod and task.target and task.end
-                empty.append(path_between(distance, at, task.pod) + shift + aside)
-                loaded.append(path_between(distance, task.pod, task.target) + shift)
-                if task.station and hasattr(distance, "lanes"):
-                    loaded.append(path_between(distance, task.station, task.pod) + shift)
+                assert task.pod
                 orders[task.pod].append((number, order))
-                at = task.end
             thin = 0.6 if len(tasks) > _MAX_NUMBERED else 1.0
             solid = LineCollection(loaded, colors=tint, linewidths=2.4 * scale * thin, zorder=2)
             # Alone on its floor, a robot's empty travel can take a colour of its own.
@@ -143,6 +133,23 @@ class RoutePanels:
         for pod, visits in orders.items() if numbered else ():
             for row, (number, order) in enumerate(visits):
                 _note(axes, str(order), pod, (5 + 11 * row, 5), colour(number), weight="bold")
+
+    def _ways(self, robot: Robot, tasks: list[Task]) -> tuple[list[Floats], list[Floats]]:
+        """The empty and the loaded ones: the robot's path with traffic, and else the shortest."""
+        if track := self._tracks.get(robot.id):
+            marks = [0.0, *(time for carry in track.carries for time in carry[1:]), math.inf]
+            ways = [track.between(*span) for span in pairwise(marks)]
+            return ways[::2], ways[1::2]
+        empty, loaded, at = [], [], robot.position
+        distance = at_speed(self._problem.distance, robot.speed)
+        for task in tasks:
+            assert at and task.pod and task.target
+            empty.append(path_between(distance, at, task.pod))
+            loaded.append(path_between(distance, task.pod, task.target))
+            if task.station and hasattr(distance, "lanes"):
+                loaded.append(path_between(distance, task.station, task.pod))
+            at = task.end
+        return empty, loaded
 
 
 def _mark(
@@ -190,39 +197,3 @@ def _legend(figure: Figure, bottom: float, title: str | None) -> None:
         title=title,
         borderaxespad=0.2,
     )
-
-
-def _extent(problem: Problem) -> Extent:
-    """The floor's left, right, bottom and top; of a map, only the part that is known."""
-    places = [robot.position for robot in problem.robots]
-    places += [place for task in problem.tasks for place in (task.pod, task.target)]
-    places += [(x, y) for x, y in lane_points(problem.distance).tolist()]
-    points = np.array(places or [(0.0, 0.0)], float)
-    grid = map_under(problem.distance)
-    if isinstance(grid, OccupancyMap):
-        known = grid.occupancy != UNKNOWN
-        columns, rows = (np.flatnonzero(known.any(axis)) for axis in (0, 1))
-        cells = [(columns[0], rows[0]), (columns[-1] + 1, rows[-1] + 1)] if len(rows) else [(1, 1)]
-        points = np.array(cells) * grid.resolution + grid.origin
-        points = np.vstack((points, np.array(places or [grid.origin], float)))
-    low, high = points.min(axis=0), points.max(axis=0)
-    span = max((high - low).max(), 1.0, 1e-9 * abs(points).max())
-    margin = np.maximum(
-        0 if isinstance(grid, OccupancyMap) else 0.05, 0.1 - (high - low) / span / 2
-    )
-    (left, bottom), (right, top) = low - margin * span, high + margin * span
-    return left, right, bottom, top
-
-
-def _floor_image(problem: Problem, pixels: int) -> tuple[NDArray[np.uint8], Extent] | None:
-    """The map in greys, shrunk to about this many pixels a side without losing thin walls."""
-    grid = map_under(problem.distance)
-    if not isinstance(grid, OccupancyMap):
-        return None
-    greys = np.where(grid.free, np.uint8(255), np.uint8(232))
-    greys[grid.occupancy == OCCUPIED] = 185
-    step = math.ceil(max(greys.shape) / pixels)
-    for axis in (0, 1):
-        greys = np.minimum.reduceat(greys, np.arange(0, greys.shape[axis], step), axis)
-    (left, bottom), size = grid.origin, step * grid.resolution
-    return greys, (left, left + greys.shape[1] * size, bottom, bottom + greys.shape[0] * size)

@@ -73,11 +73,16 @@ def colour(robot: int) -> str:
 
 
 def label(text: str) -> str:
-    """A user's text, cut short in the middle, and never taken for a formula."""
+    """A user's text for Matplotlib, which never takes it for a formula."""
+    return shortened(text).replace("$", r"\$")
+
+
+def shortened(text: str) -> str:
+    """A user's text, printable, and cut short in the middle."""
     text = printable(text)
     if len(text) > _MAX_LABEL_LENGTH:
         text = f"{text[: _MAX_LABEL_LENGTH // 2 - 1]}…{text[-_MAX_LABEL_LENGTH // 2 :]}"
-    return text.replace("$", r"\$")
+    return text
 
 
 def headline(problem: Problem, plan: Plan) -> str:

@@ -71,16 +71,30 @@ class Body:
         self._driven = driven
         return arrived
 
+    def timed_way(self) -> list[tuple[float, float, float]]:
+        """The time, x and y of each bend of the drive under way, ends included."""
+        if self.arrives_at is None:
+            return []
+        self._find_bends()
+        shares = np.array(self._marks) / (self._marks[-1] or 1.0)
+        times = np.interp(shares, (0, 1), (self._left_at, self.arrives_at)).clip(
+            max=self.arrives_at
+        )
+        return [(time, *bend) for time, bend in zip(times.tolist(), self._bends, strict=True)]
+
     def _metres(self, driven: float) -> float:
         if self._course is None:
             return driven
         return float(np.interp(driven, self._course.distances, self._course.metres))
 
-    def _move_to(self, share: float) -> None:
+    def _find_bends(self) -> None:
         if not self._bends:
             self._bends = [(x, y) for x, y in path_between(self._distance, *self._ends).tolist()]
             lengths = (math.dist(*ends) for ends in pairwise(self._bends))
             self._marks = list(accumulate(lengths, initial=0.0))
+
+    def _move_to(self, share: float) -> None:
+        self._find_bends()
         along = share * self._marks[-1]
         leg = min(bisect_right(self._marks, along), len(self._marks) - 1) - 1
         (x, y), (next_x, next_y) = self._bends[leg : leg + 2]

@@ -20,6 +20,7 @@ from opmatsp_allocator.fleet.settings import MAX_BATCH, RobotProfile, Settings, 
 from opmatsp_allocator.fleet.state.stored import Stored
 from opmatsp_allocator.model import Robot
 from opmatsp_allocator.sim.robot import SimulatedRobot
+from opmatsp_allocator.sim.tracks import Recorder
 from opmatsp_allocator.travel import Distance
 
 Stream = Sequence[tuple[float, TaskRequest]]
@@ -74,6 +75,7 @@ def simulate(
     stations: Sequence[Station] = (),
     dispatcher_type: Callable[[Settings, Site, Distance, Stored], Dispatcher] = Dispatcher,
     on_task_done: Callable[[TaskTimes], object] = lambda _: None,
+    recorder: Recorder | None = None,
 ) -> Figures:
     """Messages take no time, and a window's plan takes `settings.time_limit`. With
     `settings.iterations`, which here counts for each task of a window, the same input always gives
@@ -88,7 +90,7 @@ def simulate(
     )
     site = Site(robots=profiles, stations=tuple(stations))
     dispatcher = dispatcher_type(settings, site, distance, Stored(journal_id=1))
-    return _Run(robots, stream, distance, settings, dispatcher, on_task_done).play()
+    return _Run(robots, stream, distance, settings, dispatcher, on_task_done).play(recorder)
 
 
 class _Run:
@@ -133,13 +135,15 @@ class _Run:
             if request.kind == "move" and request.service_time
         }
 
-    def play(self) -> Figures:
+    def play(self, recorder: Recorder | None) -> Figures:
+        if recorder:
+            recorder.begin(self._robots, self._now)
         while True:
             self._submit()
             if self._result and self._now >= self._result_at:
                 self._dispatcher.on_plan(self._result, self._now)
                 self._result, self._result_at = None, math.inf
-            self._settle()
+            self._settle(recorder)
             if not self._unfinished:
                 return self._figures()
             self._now = self._next_time()
@@ -159,7 +163,7 @@ class _Run:
                 raise InputError(f"task {reply.task_id!r}: {reply.reason}")
             self._waiting[reply.task_id] = time
 
-    def _settle(self) -> None:
+    def _settle(self, recorder: Recorder | None) -> None:
         """Let the robots and the dispatcher talk until neither has more to say."""
         woken: dict[str, None] = {}
         while True:
@@ -169,6 +173,8 @@ class _Run:
                     woken[name] = None
             for name in woken:
                 self._poll_robot(name)
+                if recorder:
+                    recorder.see(name, self._now)
             output = self._dispatcher.poll(self._now)
             self._dispatcher.take_changes()
             if output.job:

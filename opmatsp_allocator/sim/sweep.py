@@ -12,6 +12,7 @@ from opmatsp_allocator.model import Robot
 from opmatsp_allocator.sim.baseline import NearestDispatcher
 from opmatsp_allocator.sim.run import Figures, Stream, TaskTimes, simulate
 from opmatsp_allocator.sim.streams import fleet_of, random_arrivals
+from opmatsp_allocator.sim.tracks import Recorder, Track
 from opmatsp_allocator.travel import Distance
 
 
@@ -64,6 +65,8 @@ class Trial:
     seed: int
     """Of the arrivals."""
     settings: Settings
+    recorded: bool = False
+    """Whether its outcome has the robots' tracks."""
 
 
 class Outcome(NamedTuple):
@@ -72,6 +75,7 @@ class Outcome(NamedTuple):
     figures: Figures | None = None
     reason: str | None = None
     tasks: Sequence[TaskTimes] = ()
+    tracks: dict[str, Track] | None = None
 
 
 def trials_of(sizes: Iterable[int], variants: Sequence[Settings], seeds: range) -> list[Trial]:
@@ -87,6 +91,7 @@ def trials_of(sizes: Iterable[int], variants: Sequence[Settings], seeds: range) 
 
 def play(workload: Workload, trial: Trial, on_task_done: Callable[[], object]) -> Outcome:
     tasks: list[TaskTimes] = []
+    recorder = Recorder()
 
     def record(times: TaskTimes) -> None:
         if workload.keeps_tasks:
@@ -102,7 +107,9 @@ def play(workload: Workload, trial: Trial, on_task_done: Callable[[], object]) -
             stations=workload.stations,
             dispatcher_type=NearestDispatcher if trial.rule == NEAREST else Dispatcher,
             on_task_done=record,
+            recorder=recorder if trial.recorded else None,
         )
     except InfeasibleError as error:
-        return Outcome(reason=str(error))
-    return Outcome(figures, tasks=sorted(tasks, key=lambda times: (times.release, times.lift)))
+        return Outcome(reason=str(error), tracks=recorder.tracks())
+    tasks.sort(key=lambda times: (times.release, times.lift))
+    return Outcome(figures, tasks=tasks, tracks=recorder.tracks())
