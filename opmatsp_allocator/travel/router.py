@@ -110,7 +110,7 @@ class Router:
         """A rough guess at one core's time for a table of that many new cells."""
         subgoals = len(self._subgoals)
         searches = targets if origins * _TARGET_PREFERENCE >= targets else origins
-        steps = searches * (self._edges + 16 * subgoals)
+        steps: float = searches * (self._edges + 16 * subgoals)
         steps += origins * targets * (4 + self._edges / max(subgoals, 1) / 2)
         return steps * _SECONDS_PER_STEP
 

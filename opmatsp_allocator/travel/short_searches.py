@@ -30,6 +30,8 @@ from opmatsp_allocator.travel.subgoal_graph import (
 )
 
 _QUEUED, _REACHED = range(2)
+# Numba compiles a step anew for each plain constant, so constants are passed as NumPy's numbers.
+_Number = int | np.int64
 _FIRST_RADIUS = 8 * STRAIGHT
 
 
@@ -185,7 +187,7 @@ def _collect(
 
 
 @inner
-def _expand(grid: Grid, graph: Links, frontier: Frontier, x: int, y: int) -> None:
+def _expand(grid: Grid, graph: Links, frontier: Frontier, x: _Number, y: _Number) -> None:
     """Take the first subgoal off the heap, and follow its edges."""
     heap, node = frontier.heap, frontier.heap[0]
     frontier.counts[_QUEUED] -= 1
@@ -211,9 +213,9 @@ def _relax(
     frontier: Frontier,
     ends: NDArray[np.int32],
     lengths: Lengths,
-    distance: int,
-    x: int,
-    y: int,
+    distance: _Number,
+    x: _Number,
+    y: _Number,
 ) -> None:
     """Follow edges from that distance on, towards (x, y) unless x is negative.
 

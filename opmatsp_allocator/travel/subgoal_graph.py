@@ -136,7 +136,9 @@ def _count_clear_cells(grid: Grid) -> None:
 
 
 @outlined
-def look_around(grid: Grid, cell: int, as_edges: bool, max_steps: int, view: View) -> int:
+def look_around(
+    grid: Grid, cell: int, as_edges: bool | np.bool_, max_steps: int, view: View
+) -> int:
     """Fill `view` with the view from the cell, and return the number of subgoals in it.
 
     The view is whole for at least `max_steps` cells' lengths.

@@ -59,9 +59,9 @@ def warm_up() -> None:
 def _new_dispatch(costs: Costs) -> _Dispatch:
     n, m = costs.task_count, costs.robot_count
     order, owners, candidates = np.empty((3, n), np.int64)
-    robots = costs.ready.copy(), np.arange(n, n + m)
-    tasks = np.ones(n, np.bool_), order, owners, candidates, np.empty(n)
-    return _Dispatch(*costs.legs.tasks_by_column(), *robots, *tasks)
+    first, by_column = costs.legs.tasks_by_column()
+    free_at, at, waiting = costs.ready.copy(), np.arange(n, n + m), np.ones(n, np.bool_)
+    return _Dispatch(first, by_column, free_at, at, waiting, order, owners, candidates, np.empty(n))
 
 
 def _nearest(
