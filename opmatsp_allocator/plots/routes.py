@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patheffects import withStroke
 
 from opmatsp_allocator.model import Plan, Point, Problem, Robot, Task
 from opmatsp_allocator.plots.floor import draw_floor, extent_of, places_of
-from opmatsp_allocator.plots.style import GREY, INK, WIDTH, add_axes, colour, label
+from opmatsp_allocator.plots.landmarks import draw_scale, name_stations, station_names
+from opmatsp_allocator.plots.style import GREY, HALO, INK, WIDTH, add_axes, colour, label
 from opmatsp_allocator.sim.tracks import tracks_of
 from opmatsp_allocator.travel import path_between
 from opmatsp_allocator.travel.distance import Floats, at_speed
@@ -26,7 +26,6 @@ _MAX_NUMBERED = 30
 _TALLEST_FLOOR, _TALLEST_GRID = 6.5, 15.0
 _DASHES = (0, (2.5, 1.8))
 _MARKERS = {"start": "o", "pod": "s", "station": "^", "destination": "D"}
-_HALO = [withStroke(linewidth=2.5, foreground="white")]
 
 
 class _Route(NamedTuple):
@@ -89,6 +88,12 @@ class RoutePanels:
                     label(group[0].robot.id), fontsize=9 if self._columns <= 4 else 8, pad=3
                 )
         draw_floor(panels, self._problem.distance, self._extent, 1400 // self._columns, scale)
+        names = station_names(self._problem)
+        for axes, group in zip(panels, self._groups, strict=True):
+            served = {task.station for route in group for task in route.tasks if task.station}
+            name_stations(axes, served, names, scale)
+        if not alone:
+            draw_scale(panels[(len(panels) - 1) // self._columns * self._columns])
         shown = f"The {_MAX_PANELS} busiest robots; {self._left_out:,} more are not shown"
         _legend(figure, top + self.height, shown if self._left_out else None)
 
@@ -170,7 +175,7 @@ def _note(
     axes: Axes, text: str, place: Point, offset: tuple[int, int], tint: str, **font: str
 ) -> None:
     note = axes.annotate(text, place, offset, textcoords="offset points", color=tint, zorder=5)
-    note.set(path_effects=_HALO, in_layout=False, **font)
+    note.set(path_effects=HALO, in_layout=False, **font)
 
 
 def _legend(figure: Figure, bottom: float, title: str | None) -> None:

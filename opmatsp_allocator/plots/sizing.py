@@ -65,7 +65,7 @@ def plot_sizing(rows: Sequence[Row], workload: Workload, targets: Targets) -> Fi
     columns = min(len(handles), 4)
     figure.legend(handles.values(), handles, loc="lower center", ncols=columns)
     legend_share = (0.15 + 0.2 * -(-len(handles) // columns)) / figure.get_figheight()
-    figure.set_layout_engine("constrained", rect=(0, legend_share, 1, 0.92 - legend_share))
+    figure.set_layout_engine("constrained", rect=(0, legend_share, 1, 1 - legend_share))
     return figure
 
 

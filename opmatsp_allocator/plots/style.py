@@ -12,6 +12,7 @@ import matplotlib
 import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 
 from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.files.parsing.text import FilePath
@@ -23,6 +24,8 @@ WIDTH = 11.0
 """Of a figure, in inches."""
 TITLE_HEIGHT = 0.4
 INK, GREY, PALE = "#222222", "#8a8a8a", "#d9d9d9"
+HALO = [withStroke(linewidth=2.5, foreground="white")]
+"""Keeps text legible on top of lines."""
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, less yellow, plus two.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#5e3c99", "#7f4f24")

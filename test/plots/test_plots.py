@@ -87,3 +87,19 @@ def test_of_very_many_robots_the_busiest_are_drawn():
 def test_a_plan_for_another_problem_is_refused():
     with pytest.raises(InputError, match="not one of this problem"):
         plots.plot_plan(uniform_problem(2, 3), solve(uniform_problem(2, 4), "nearest"))
+
+
+def test_panels_have_a_scale_that_is_as_long_as_it_says():
+    figure = plots.plot_routes(*planned(load_problem(EXAMPLES / "warehouse.yaml")))
+    (bar,) = [line for axes in figure.axes for line in axes.lines if line.get_gid() == "scale"]
+    assert np.ptp(bar.get_xdata()) == 5
+    assert "5 m" in [text.get_text().strip() for text in bar.axes.texts]
+
+
+def test_stations_are_named_and_no_name_covers_another():
+    places = [(0, 5), (10, 5), (10.01, 5), (10.02, 5)]
+    tasks = [Task(f"t{n}", "pick", (20, 10 * (n % 2)), station=it) for n, it in enumerate(places)]
+    problem = Problem([Robot("r", (5, 0))], tasks)
+    problem.place_names = dict(zip(places[1:], ["pack $1", "pack 2", "pack 3"], strict=True))
+    texts = {text.get_text() for text in plots.plot_routes(*planned(problem)).axes[0].texts}
+    assert {"(0, 5)", r"pack \$1", "pack 2"} <= texts and "pack 3" not in texts
