@@ -22,7 +22,7 @@ from opmatsp_allocator.cli.generate import generate
 from opmatsp_allocator.cli.simulate import simulate
 from opmatsp_allocator.cores import usable_cores
 
-CASES = ("kiva-30x500", "depot-12x400", "warehouse-20x400")
+CASES = ("kiva-30x500", "depot-12x400", "warehouse-20x300")
 LOADS = (0.5, 1.0, 2.0)
 FLOOR = ("--robot-radius", "0.3", "--unexplored", "unknown")
 FIGURES = {
