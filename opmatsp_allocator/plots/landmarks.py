@@ -33,7 +33,7 @@ def name_stations(
     """A name goes under its station, or over it. It is left out where both would cover another."""
     size, gap = max(6.0, 9 * scale), 2 + 5 * scale
     in_points = 72 / axes.figure.dpi
-    left, bottom, right, top = axes.bbox.extents * in_points
+    left, bottom, right, top = (edge * in_points for edge in axes.bbox.extents)
     taken: list[Bbox] = []
     for place in sorted(names.keys() & stations):
         x, y = axes.transData.transform(place) * in_points
