@@ -1,14 +1,13 @@
 """Tasks in users' files, and when each is asked for."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple, get_args
 
 from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.files.parsing.columns import ColumnMap
 from opmatsp_allocator.files.parsing.reader import FileReader
 from opmatsp_allocator.files.parsing.record import InputRecord
-from opmatsp_allocator.files.parsing.text import FilePath, log, name_of
+from opmatsp_allocator.files.parsing.text import FilePath
 from opmatsp_allocator.files.parsing.times import release_times
 from opmatsp_allocator.files.places import LOCATION_COLUMNS, Places, place_columns, with_ids
 from opmatsp_allocator.files.sites import fleet_files, read_lanes
@@ -81,22 +80,7 @@ def load_tasks(
             document.skip(*(name for name in document.unread() if name.lower() != "forbidden"))
         stream = read_stream(records, read_tasks(records, places, kinds))
     reader.warn_of_unused_fields()
-    return _without_handling_of_moves(stream, path)
-
-
-def _without_handling_of_moves(stream: list[TimedTask], path: FilePath) -> list[TimedTask]:
-    """The allocator takes a service time only for a visit to a station."""
-    moves = [task for task in stream if task.request.kind == "move" and task.request.service_time]
-    if moves:
-        log.warning(
-            "%s: ignored the handling time of %d move tasks, for which a fleet has the "
-            "parameters lift_time and lower_time",
-            *(name_of(path), len(moves)),
-        )
-    return [
-        TimedTask(time, replace(request, service_time=0.0) if request.kind == "move" else request)
-        for time, request in stream
-    ]
+    return stream
 
 
 def task_records(opened: InputRecord | list[InputRecord]) -> list[InputRecord]:

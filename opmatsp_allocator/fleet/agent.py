@@ -16,6 +16,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import Enum
 
+from opmatsp_allocator.fleet.clock import MAX_JITTER
 from opmatsp_allocator.fleet.messages import (
     Errand,
     Lease,
@@ -127,6 +128,8 @@ class Agent:
         self._heartbeat_period, self._repeat_period = heartbeat_period, repeat_period
         self._record = self._stored = record or Record()
         self._now = self._lease_end = self._next_heartbeat = self._next_repeat = -math.inf
+        self._set_back = 0.0
+        """The clock's small steps back. Leases are timed without them, so none lasts too long."""
         self._heartbeat = self._steps = 0
         self._sent_at: OrderedDict[int, float] = OrderedDict()
         self._early_lease: Lease | None = None
@@ -235,19 +238,21 @@ class Agent:
         return AgentOutput(record, self._beat(), reports, self._step)
 
     def has_lease(self, now: float) -> bool:
-        return now < self._lease_end
+        return now + self._set_back < self._lease_end
 
     @property
     def _leased(self) -> bool:
         return self.has_lease(self._now)
 
     def _set_time(self, now: float) -> None:
-        if now < self._now:
+        if now < self._now - MAX_JITTER:
             # Nothing that was timed before a jump back can be trusted.
             self._sent_at.clear()
             self._lease_end = self._next_heartbeat = -math.inf
             self._next_repeat = self._errand_retry = -math.inf
             self.retry_docking()
+        elif now < self._now:
+            self._set_back += self._now - now
         self._now = now
 
     def _ends(self, step: Step, now: float) -> bool:
@@ -458,7 +463,7 @@ class Agent:
             return None
         self._told, self._next_heartbeat = news, self._now + 0.95 * self._heartbeat_period
         self._heartbeat += 1
-        self._sent_at[self._heartbeat] = self._now
+        self._sent_at[self._heartbeat] = self._now + self._set_back
         if len(self._sent_at) > _REMEMBERED_HEARTBEATS:
             self._sent_at.popitem(last=False)
         return RobotState(

@@ -1,6 +1,6 @@
 """Turns the readings of a clock that may jitter or be reset into a time that never goes back."""
 
-_MAX_JITTER = 1.0
+MAX_JITTER = 1.0
 
 
 class Clock:
@@ -15,13 +15,13 @@ class Clock:
     def advance(self, reading: float) -> float:
         """The seconds that have passed since the last reading."""
         step = 0.0 if self._highest is None else reading - self._highest
-        if -_MAX_JITTER <= step < 0:
+        if -MAX_JITTER <= step < 0:
             return 0.0
         self._highest = reading
         if step < 0:
             self._set_back_by = -step
             return 0.0
-        if self._set_back_by and step > _MAX_JITTER >= abs(step - self._set_back_by):
+        if self._set_back_by and step > MAX_JITTER >= abs(step - self._set_back_by):
             # The lagging source's step back hid as much time as had passed since the other spoke.
             ahead, self._set_back_by = step - self._set_back_by, 0.0
             self._highest -= min(0.0, ahead)

@@ -42,7 +42,10 @@ class TaskState(IntEnum):
 
     @property
     def final(self) -> bool:
-        return self >= TaskState.DONE
+        return self in _FINAL
+
+
+_FINAL = frozenset({TaskState.DONE, TaskState.FAILED, TaskState.CANCELLED, TaskState.REJECTED})
 
 
 class Phase(IntEnum):
@@ -130,7 +133,7 @@ class TaskRequest:
     """From -100 to 100; higher goes first."""
     capability: str = ""
     service_time: float = 0.0
-    """Spent at the station."""
+    """Spent at the station, or by a move in setting its pod down."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

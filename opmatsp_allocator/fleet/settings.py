@@ -95,7 +95,7 @@ class Settings:
     sequence_length: int = _live(10, "A published sequence has at most this many.", 2, 1000)
     replan_gain: float = _live(
         0.02,
-        "Planned tasks are rearranged only to save this share of the avoidable cost.",
+        "Tentative tasks are rearranged only to save this share of the avoidable cost.",
         0.0,
         1.0,
     )

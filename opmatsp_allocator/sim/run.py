@@ -13,7 +13,7 @@ import numpy as np
 from opmatsp_allocator.errors import InfeasibleError, InputError, SolverError
 from opmatsp_allocator.fleet.agent import Action, Step
 from opmatsp_allocator.fleet.dispatcher import Dispatcher
-from opmatsp_allocator.fleet.messages import TaskRequest, TaskSequence, TaskState
+from opmatsp_allocator.fleet.messages import TaskRequest, TaskState
 from opmatsp_allocator.fleet.planning import planner
 from opmatsp_allocator.fleet.planning.jobs import Job, Result
 from opmatsp_allocator.fleet.settings import MAX_BATCH, RobotProfile, Settings, Site, Station
@@ -128,12 +128,6 @@ class _Run:
         self._waits: list[float] = []
         self._unfinished = len(stream)
         self._handling = 0.0
-        # A dispatcher takes no service time for a move. The robot spends it in lowering the pod.
-        self._slow_moves = {
-            request.id: request.service_time
-            for _, request in stream
-            if request.kind == "move" and request.service_time
-        }
 
     def play(self, recorder: Recorder | None) -> Figures:
         if recorder:
@@ -153,11 +147,7 @@ class _Run:
         while self._coming and self._coming[0][0] <= self._now and len(due) < MAX_BATCH:
             due.append(self._coming.popleft())
             self._active_at = self._now
-        requests = [
-            replace(request, service_time=0.0) if request.id in self._slow_moves else request
-            for _, request in due
-        ]
-        replies = self._dispatcher.submit(requests, self._now)
+        replies = self._dispatcher.submit([request for _, request in due], self._now)
         for (time, _), reply in zip(due, replies, strict=True):
             if reply.code:
                 raise InputError(f"task {reply.task_id!r}: {reply.reason}")
@@ -190,7 +180,7 @@ class _Run:
                 if report.fallback_reason:
                     raise SolverError(report.fallback_reason)
             sequences = [it for it in output.sequences if self._ready_at[it.robot_id] <= self._now]
-            for sequence in map(self._with_handling, sequences):
+            for sequence in sequences:
                 self._robots[sequence.robot_id].agent.on_sequence(sequence, self._now)
             for lease in output.leases:
                 self._robots[lease.robot_id].agent.on_lease(lease, self._now)
@@ -198,15 +188,6 @@ class _Run:
             woken |= {each.robot_id: None for each in output.leases}
             if not woken and not (self._alarms and self._alarms[0][0] <= self._now):
                 return
-
-    def _with_handling(self, sequence: TaskSequence) -> TaskSequence:
-        if not self._slow_moves:
-            return sequence
-        tasks = tuple(
-            replace(task, lower_time=task.lower_time + self._slow_moves.get(task.id, 0.0))
-            for task in sequence.tasks
-        )
-        return replace(sequence, tasks=tasks)
 
     def _plan(self, job: Job) -> Result:
         work = min(10**9, job.settings.iterations * job.task_count)

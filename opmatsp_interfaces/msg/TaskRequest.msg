@@ -30,5 +30,5 @@ int32 priority
 # Optional. Only a robot that has this capability takes the task.
 string capability
 
-# Optional. Seconds at the station.
+# Optional. Seconds at the station. A move spends them in setting its pod down.
 float64 service_time

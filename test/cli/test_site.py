@@ -48,12 +48,11 @@ def makespan(run):
     return lambda line: printed(run(f"solve {line} --solver nearest --json"))["makespan"]
 
 
-def test_a_moves_handling_time_counts_in_a_simulation_as_in_a_plan(durations, makespan, caplog):
+def test_a_moves_handling_time_counts_in_a_simulation_as_in_a_plan(durations, makespan):
     write(slow_csv=f"{MOVES},handling_time\nt1,move,2,0,8,0,4")
     assert makespan("slow.csv --robots robot.csv") == 12
     assert durations("slow.csv --robots robot.csv") == [12, 12]
-    assert load_tasks("slow.csv")[0].request.service_time == 0
-    assert "ignored the handling time of 1 move" in caplog.text
+    assert load_tasks("slow.csv")[0].request.service_time == 4
 
 
 def test_the_csv_example_can_be_simulated(durations):

@@ -1,10 +1,10 @@
 """The paper's rule that every robot gets a task, in windows that may have too few for that."""
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
+from opmatsp_allocator.fleet.planning.pairing import cheapest_pairs
 from opmatsp_allocator.model import Costs, Routes
 
 
@@ -28,11 +28,8 @@ def shared_out(costs: Costs, routes: Routes) -> Routes:
         return routes
     robots, tasks = np.repeat(idle, spare.size), np.tile(spare, idle.size)
     arrivals = costs.pace[robots] * costs.legs.between(costs.task_count + robots, tasks)
-    allowed = costs.allowed[robots, tasks]
-    never = (arrivals[allowed].max(initial=0.0) + 1.0) * (idle.size + 1)
-    rows, columns = linear_sum_assignment(np.where(allowed, arrivals, never).reshape(idle.size, -1))
-    pairs = zip(idle[rows].tolist(), spare[columns].tolist(), strict=True)
-    taken = {task: robot for robot, task in pairs if costs.allowed[robot, task]}
+    arrivals = np.where(costs.allowed[robots, tasks], arrivals, np.inf).reshape(idle.size, -1)
+    taken = {int(spare[column]): int(idle[row]) for row, column in cheapest_pairs(arrivals)}
     shared = [[task for task in route if task not in taken] for route in routes]
     for task, robot in taken.items():
         shared[robot].append(task)

@@ -25,11 +25,11 @@ def metres_left(task: TrackedTask) -> float:
 
 
 def handling_left(fleet: FleetState, task: TrackedTask) -> float:
-    seconds = fleet.settings.lower_time
+    lift, service, seconds = task.handling(fleet.settings)
     if task.progress.phase <= Phase.SERVING:
-        seconds += task.request.service_time
+        seconds += service
     if task.progress.phase <= Phase.LIFTING:
-        seconds += fleet.settings.lift_time
+        seconds += lift
     return seconds
 
 

@@ -96,6 +96,4 @@ def _checked(request: TaskRequest) -> TaskRequest:
     service_time = checked_number(request.service_time, "service_time")
     if service_time > MAX_SERVICE_TIME:
         raise InputError(f"service_time must be at most {MAX_SERVICE_TIME:g} s, not {service_time}")
-    if service_time and request.kind == "move":
-        raise InputError("a move task takes no service_time, as it visits no station")
     return replace(request, service_time=service_time, **places)

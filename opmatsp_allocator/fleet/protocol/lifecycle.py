@@ -49,7 +49,7 @@ def release(fleet: FleetState, robot: TrackedRobot, task: TrackedTask, approach:
 
 
 def recall(fleet: FleetState, robot: TrackedRobot, task: TrackedTask) -> None:
-    """Ask a released task back. It stays the robot's until the robot has acknowledged that."""
+    """Recall a released task. It stays the robot's until the robot has acknowledged that."""
     _take_from_robot(fleet, task)
     robot.work.recalled += (task,)
     fleet.tasks.move(task, TaskState.RECALLING)

@@ -20,10 +20,10 @@ from collections.abc import Sequence
 from itertools import islice
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from opmatsp_allocator.fleet.messages import TaskState
 from opmatsp_allocator.fleet.planning import forecast, tentative
+from opmatsp_allocator.fleet.planning.pairing import cheapest_pairs
 from opmatsp_allocator.fleet.protocol import errands, lifecycle
 from opmatsp_allocator.fleet.protocol.access import Access
 from opmatsp_allocator.fleet.state import FleetState, TrackedRobot, TrackedTask
@@ -83,10 +83,7 @@ class Matcher:
 
     def pairs(self, arrivals: Floats) -> list[tuple[int, int]]:
         """Rows with columns: as many finite pairs as can be, with the least sum."""
-        finite = np.isfinite(arrivals)
-        never = (arrivals[finite].max(initial=0.0) + 1.0) * (min(arrivals.shape) + 1)
-        rows, columns = linear_sum_assignment(np.where(finite, arrivals, never))
-        return [pair for pair in zip(rows.tolist(), columns.tolist(), strict=True) if finite[pair]]
+        return cheapest_pairs(arrivals)
 
     def sooner_robot(
         self, working: Sequence[TrackedRobot], task: TrackedTask, arrival: float

@@ -83,8 +83,8 @@ def _tasks(fleet: FleetState, mode: Mode, robot: TrackedRobot) -> tuple[Sequence
         request = task.request
         delay, *loaded_delays = forecast.delays(fleet, robot, task)
         drive = _finite(task.estimate.approach) / robot.spec.speed + delay
-        handling = settings.lift_time + request.service_time + settings.lower_time
-        cost = drive + _finite(task.carry) / robot.spec.speed + sum(loaded_delays) + handling
+        handling = task.handling(settings)
+        cost = drive + _finite(task.carry) / robot.spec.speed + sum(loaded_delays) + sum(handling)
         under_way = robot.work.committed and task is robot.work.committed[0]
         elapsed += forecast.first_ends_in(fleet, robot) if under_way else cost
         tasks.append(
@@ -96,9 +96,9 @@ def _tasks(fleet: FleetState, mode: Mode, robot: TrackedRobot) -> tuple[Sequence
                 ticket=task.progress.ticket,
                 may_lift=task.state in CARRIED or mode.always_may_lift,
                 cancel=task.progress.cancel,
-                lift_time=settings.lift_time,
-                service_time=request.service_time,
-                lower_time=settings.lower_time,
+                lift_time=handling.lift,
+                service_time=handling.service,
+                lower_time=handling.lower,
                 expected_start=max(0.0, elapsed - cost + drive),
                 expected_cost=cost,
             )

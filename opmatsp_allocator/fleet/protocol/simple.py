@@ -79,10 +79,11 @@ class SimpleMode(Mode):
             return []
         if task.progress.cancel and phase < Phase.SERVING:
             return [(task.pod, settings.lower_time, phase, Phase.CANCELLED)]
+        lift, service, lower = task.handling(settings)
         stops = [
-            (task.pod, settings.lift_time, Phase.LIFTING, Phase.TO_TARGET),
-            (task.target, task.request.service_time, Phase.SERVING, Phase.RETURNING),
-            (task.end, settings.lower_time, Phase.LOWERING, Phase.DONE),
+            (task.pod, lift, Phase.LIFTING, Phase.TO_TARGET),
+            (task.target, service, Phase.SERVING, Phase.RETURNING),
+            (task.end, lower, Phase.LOWERING, Phase.DONE),
         ]
         if task.is_move:
             del stops[1]

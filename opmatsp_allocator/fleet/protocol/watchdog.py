@@ -72,13 +72,14 @@ def check(fleet: FleetState, robot: TrackedRobot) -> None:
 
 def _handling_here(fleet: FleetState, robot: TrackedRobot, task: TrackedTask) -> float:
     """How long it may stand where it is. It need not report each phase, so its place counts too."""
-    settings, phase, position = fleet.settings, task.progress.phase, robot.motion.position
+    phase, position = task.progress.phase, robot.motion.position
+    lift, service, lower = task.handling(fleet.settings)
     return sum(
         seconds
         for place, during, seconds in (
-            (task.pod, Phase.LIFTING, settings.lift_time),
-            (task.target, Phase.SERVING, task.request.service_time),
-            (task.pod if task.progress.cancel else task.end, Phase.LOWERING, settings.lower_time),
+            (task.pod, Phase.LIFTING, lift),
+            (task.target, Phase.SERVING, service),
+            (task.pod if task.progress.cancel else task.end, Phase.LOWERING, lower),
         )
         if phase is during or (phase < during and position and fleet.layout.is_at(position, place))
     )

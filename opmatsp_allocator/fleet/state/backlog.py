@@ -178,7 +178,7 @@ def _measure(tasks: Sequence[TrackedTask], layout: Layout, settings: Settings) -
             request.kind,
             task.pod,
             task.target,
-            settings.lift_time + request.service_time + settings.lower_time,
+            sum(task.handling(settings)),
             request.capability,
             task.carry + to_charger,
             from_charger,

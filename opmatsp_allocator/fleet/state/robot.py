@@ -109,7 +109,7 @@ class Commitments(Part):
     committed: tuple[TrackedTask, ...] = ()
     """The tasks that were released to it, in order."""
     recalled: tuple[TrackedTask, ...] = ()
-    """Asked back, and still its own until it acknowledges that."""
+    """Recalled, and still its own until it acknowledges that."""
     idle_since: float
 
 

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from opmatsp_allocator.fleet.messages import TaskStatus
-from opmatsp_allocator.fleet.settings import Station
+from opmatsp_allocator.fleet.settings import Settings, Station
 from opmatsp_allocator.fleet.state.eligibility import Candidate
 from opmatsp_allocator.fleet.state.stored import LOST_TICKET, StoredTask
 from opmatsp_allocator.model.entities import Point
@@ -41,6 +41,14 @@ class Haul(NamedTuple):
     """Where a pod that is brought back stands, to the centimetre."""
 
 
+class Handling(NamedTuple):
+    """The seconds that a robot stands still."""
+
+    lift: float
+    service: float
+    lower: float
+
+
 @dataclass(slots=True)
 class QueuePlace:
     level: int = 0
@@ -52,7 +60,7 @@ class QueuePlace:
 
 
 @dataclass(slots=True)
-class Assignment:
+class TentativeRobot:
     robot_id: str = ""
     passed_over: bool = False
     """A window's plan had no robot for it, so it need not wait for another window."""
@@ -74,7 +82,7 @@ class TrackedTask:
         self.line = PodLine(self.request.priority)
         self.haul = Haul()
         self.queue = QueuePlace()
-        self.plan = Assignment()
+        self.plan = TentativeRobot()
         self.estimate = Estimate()
 
     @property
@@ -94,6 +102,14 @@ class TrackedTask:
     @property
     def waypoints(self) -> tuple[Point, ...]:
         return (self.pod, self.target) if self.is_move else (self.pod, self.target, self.pod)
+
+    def handling(self, settings: Settings) -> Handling:
+        """A move visits no station, so its service time is part of setting the pod down. Robots
+        thus need to know nothing of it."""
+        service = self.request.service_time
+        if not self.is_move:
+            return Handling(settings.lift_time, service, settings.lower_time)
+        return Handling(settings.lift_time, 0.0, settings.lower_time + service)
 
     @property
     def in_doubt(self) -> bool:

@@ -122,7 +122,9 @@ class SimulatedAgvs(Node):
         if not robots:
             raise InputError(f"{options.fleet_file} names no robot")
         topics = FleetTopics(self, frame_id=options.frame_id)
-        distance = self._serve_map(fleet.map, topics) if fleet.map else Manhattan()
+        distance = (
+            self._serve_map(fleet.map, fleet.unexplored, topics) if fleet.map else Manhattan()
+        )
         if fleet.lanes:
             distance = fleet.lanes.replace(
                 lanes=[
@@ -135,12 +137,12 @@ class SimulatedAgvs(Node):
         ]
         wall_timer(self, TICK_SECONDS, self._tick)
 
-    def _serve_map(self, path: Path, topics: FleetTopics) -> Distance:
+    def _serve_map(self, path: Path, unexplored: str | None, topics: FleetTopics) -> Distance:
         """Publish the map, as a real fleet's map server would."""
         # Robots on an open floor do without Numba.
         from opmatsp_allocator.travel.grid import warm_up
 
-        grid = load_map(path)
+        grid = load_map(path, unexplored=unexplored)
         warm_up()
         message = OccupancyGrid(header=topics.header(), data=array("b", grid.occupancy.tobytes()))
         message.info.height, message.info.width = grid.occupancy.shape

@@ -220,3 +220,27 @@ def test_robots_follow_an_allocator_that_has_lost_its_journal():
     assert warehouse.robot("r").health is Health.NOT_READY
     warehouse.finish()
     assert warehouse.done == [("old", "r"), ("new", "r")]
+
+
+@pytest.mark.parametrize(("step", "kept"), [(0.05, True), (0.9, True), (30.0, False)])
+def test_a_small_step_back_of_a_robots_clock_neither_ends_nor_stretches_its_lease(step, kept):
+    warehouse = Warehouse({"a": (0, 0)})
+    agv = warehouse.agvs["a"]
+    agent = agv.robot.agent
+    left = next(n / 100 for n in range(1000) if not agent.has_lease(agv.now + n / 100))
+    assert left > 3
+    agent.poll(agv.now - step)
+    assert agent.has_lease(agv.now - step + left - 0.02) is kept
+    assert not agent.has_lease(agv.now - step + left + 0.001)
+
+
+def test_a_moves_service_time_is_spent_in_lowering_and_is_no_stall():
+    warehouse = Warehouse({"a": (0, 0)}, lower_time=1.0, stall_time=5.0)
+    warehouse.submit(move("m", (2, 0), (8, 0), service_time=20.0))
+    warehouse.until_phase("m", Phase.LOWERING)
+    (task,) = warehouse.sequences["a"][-1].tasks
+    assert (task.service_time, task.lower_time, task.expected_cost) == (0, 21, 29)
+    warehouse.run(20.0)
+    assert not warehouse.done and not warehouse.causes()
+    warehouse.run(1.5)
+    assert warehouse.done == [("m", "a")]

@@ -113,7 +113,9 @@ class SimulatedNav2(Node):
         if not settings.fleet_file:
             raise InputError("set fleet_file to the file that names the robots")
         fleet = load_fleet(settings.fleet_file)
-        distance = fleet.lanes or (load_map(fleet.map) if fleet.map else Manhattan())
+        distance = fleet.lanes or (
+            load_map(fleet.map, unexplored=fleet.unexplored) if fleet.map else Manhattan()
+        )
         self.robots = {
             robot.id: SimulatedRobot(self, robot, distance, fleet.chargers, settings)
             for robot in fleet.robots
