@@ -21,6 +21,8 @@ Extent = tuple[float, float, float, float]
 
 CELL_SHARE = 0.42
 """A robot's radius, as a share of the side of a cell that it fills."""
+# Finer cells, in metres, say nothing of a robot's size.
+_MIN_ROBOT_CELL = 0.5
 
 
 def places_of(problem: Problem, tracks: Iterable[Track] = ()) -> Floats:
@@ -51,7 +53,8 @@ def extent_of(distance: Distance, places: ArrayLike) -> Extent:
 def drawn_radius(distance: Distance, extent: Extent) -> float:
     """A robot's own radius, or what fills a cell. Where that is too small to see, it is more."""
     left, right, bottom, top = extent
-    own = max(getattr(distance, "robot_radius", 0), CELL_SHARE * getattr(distance, "resolution", 0))
+    cell = getattr(distance, "resolution", 0)
+    own = max(getattr(distance, "robot_radius", 0), CELL_SHARE * cell * (cell >= _MIN_ROBOT_CELL))
     span = max(right - left, top - bottom)
     return float(max(own, span / 250) if own else span / 80)
 

@@ -91,6 +91,7 @@ class Scene:
         mark_stations(axes, [task for _, task in self._animation.tasks], size)
         axes.set_aspect("auto")
         axes.spines[:].set_visible(False)
+        axes.tick_params(length=0)
         # An open floor has nothing else to show motion against.
         axes.grid(isinstance(self._animation.distance, Manhattan))
         canvas = FigureCanvasAgg(figure)
