@@ -7,7 +7,7 @@ import click
 from benchmarks import large_maps
 from benchmarks.data import NoDataError, data_folder
 from benchmarks.report import hardware
-from benchmarks.solvers import papers_methods, proofs, quality, timing
+from benchmarks.solvers import papers_methods, proofs, quality, timing, traffic
 from benchmarks.solvers.bench import Bench
 from opmatsp_allocator import warm_up
 from opmatsp_allocator.solvers.loading import warm_up_maps
@@ -19,6 +19,9 @@ SECTIONS = {
     "uniform": quality.uniform_floors,
     "warehouse": quality.warehouses,
     "kiva": quality.kiva,
+    "following": traffic.with_following,
+    "traffic": traffic.without_following,
+    "first-plan": traffic.growth,
     "matrix": proofs.matrices,
     "largest": timing.largest,
     "maps": lambda bench: bench.verdicts.extend(large_maps.measure(["time", "memory"], bench.seed)),

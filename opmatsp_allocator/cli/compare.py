@@ -10,6 +10,7 @@ import click
 from opmatsp_allocator.cli import options
 from opmatsp_allocator.cli.main import INTERRUPTED
 from opmatsp_allocator.cli.solving import solve_in_view, solver_options, take_solver_options
+from opmatsp_allocator.cli.traffic import take_traffic, traffic_options
 from opmatsp_allocator.errors import SolverError
 from opmatsp_allocator.solvers.options import SOLVER_NAMES
 
@@ -48,6 +49,7 @@ log = logging.getLogger(__name__)
     help="Give it once for each solver to run beside the nearest rule.  [default: all]",
 )
 @options.goal_options
+@traffic_options
 @options.format_options
 @click.option("--plot", type=options.PICTURE, help="Draw the costs as bars, as .png or .svg.")
 @options.problem_options
@@ -66,6 +68,7 @@ def compare(
     best lower bound that any of the solvers proved. Ctrl-C prints the rows so far.
     """
     shape, goal = options.chosen_format(as_json, as_csv), options.take_goal(values)
+    goal |= take_traffic(values)
     names = list(dict.fromkeys((_BASELINE, *(solvers or SOLVER_NAMES))))
     settings = take_solver_options(values, names)
 

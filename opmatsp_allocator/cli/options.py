@@ -164,7 +164,8 @@ map_options = together(
         "--robot-radius",
         type=NUMBER,
         metavar="METRES",
-        help="Keep this far from the map's obstacles.  [default: 0]",
+        help="Keep this far from the map's obstacles, and with traffic twice as far from other "
+        "robots.  [default: 0]",
     ),
     click.option(
         "--snap-distance",

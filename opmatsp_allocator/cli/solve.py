@@ -13,6 +13,7 @@ from opmatsp_allocator.cli.solving import (
     solver_options,
     take_solver_options,
 )
+from opmatsp_allocator.cli.traffic import take_traffic, traffic_options
 from opmatsp_allocator.solvers.options import GA_TEMPLATES, SOLVER_NAMES
 
 if TYPE_CHECKING:
@@ -26,6 +27,7 @@ _FRONT_TEMPLATES = GA_TEMPLATES[4:]
     epilog=options.examples(
         "opmatsp solve problem.json",
         "opmatsp solve problem.json --objective soc --time-limit 5 --json",
+        "opmatsp solve problem.json --traffic --time-limit 10 --json",
         "opmatsp solve tasks.csv --robots robots.csv --map floor.yaml --output plan.csv",
         "opmatsp solve problem.json --plot plan.png --plot-front front.svg",
         "opmatsp solve problem.json --solver ga --ga-template nsga3 --iterations 500",
@@ -39,6 +41,7 @@ _FRONT_TEMPLATES = GA_TEMPLATES[4:]
     show_default=True,
 )
 @options.goal_options
+@traffic_options
 @click.option("--pareto", is_flag=True, help="Also trade sum of cost against makespan.")
 @options.format_options
 @click.option(
@@ -72,7 +75,10 @@ def solve(
     prints the best plan so far. `opmatsp --help` lists the exit codes.
     """
     shape, goal = options.chosen_format(as_json, as_csv), options.take_goal(values)
+    goal |= take_traffic(values)
     pictures = {name: path for name in _PICTURES if (path := values.pop(name))}
+    if "traffic" in goal and (pareto or "plot_front" in pictures):
+        raise click.UsageError("A Pareto front cannot be combined with --traffic.")
     traces_front = (pareto or "plot_front" in pictures) and _check_front(
         solver, values["ga_template"]
     )

@@ -11,6 +11,7 @@ import click
 import opmatsp_allocator as library
 from opmatsp_allocator.cli.options import together
 from opmatsp_allocator.cli.progress import FirstPlan, run_in_view
+from opmatsp_allocator.cli.traffic import load_planner
 from opmatsp_allocator.solvers.options import GA_TEMPLATES, ILP_BACKENDS, GaOptions, IlpOptions
 
 if TYPE_CHECKING:
@@ -69,6 +70,8 @@ def solve_in_view(
     # Compiled code is loaded before the time limit starts to run; first the nearest rule's,
     # so that there is a plan to give while the rest compiles.
     load("nearest")
+    if "traffic" in goal:
+        load_planner()
     try:
         load(solver)
     except KeyboardInterrupt:

@@ -26,6 +26,7 @@ from opmatsp_allocator.files.tasks import (
 from opmatsp_allocator.fleet.settings import Station
 from opmatsp_allocator.model import Problem, Robot, Task
 from opmatsp_allocator.model.entities import LARGEST_NUMBER, SLOWEST_SPEED
+from opmatsp_allocator.travel import Manhattan
 from opmatsp_allocator.travel.distance import Floats
 
 if TYPE_CHECKING:
@@ -73,6 +74,8 @@ class Overrides(TypedDict, total=False):
     """A lane graph to drive on, of which the next two choose a part; see `load_lanes`."""
     vehicle_type: str | None
     level: str | None
+    traffic: bool
+    """Whether paths will be planned, so that `robot_radius` has a use on an open floor too."""
 
 
 class Scenario(NamedTuple):
@@ -118,10 +121,10 @@ def _load(
         top = None if isinstance(opened, list) else opened
         sites = fleet_files(reader, top, given)
         has_matrix = top is not None and top.has("travel")
-        grid = lanes = places = None
+        grid = lanes = places = floor = None
         if not has_matrix:
             lanes = read_lanes((top, *sites), given)
-            grid, lanes = _read_map(reader, path, top, sites, given, lanes)
+            grid, lanes, floor = _read_map(reader, path, top, sites, given, lanes)
             locations, names = given.get("locations"), lanes.locations if lanes else {}
             places = read_places(
                 reader,
@@ -165,7 +168,7 @@ def _load(
     problem = Problem(
         filter(None, robots),
         filter(None, tasks),
-        distance=lanes or grid,
+        distance=lanes or grid or floor,
         travel=travel,
         forbidden=forbidden,
     )
@@ -256,8 +259,8 @@ def _read_map(
     sites: list[InputRecord],
     given: Overrides,
     lanes: "LaneGraph | None",
-) -> "tuple[OccupancyMap | None, LaneGraph | None]":
-    """The map; and the lanes, with the settings that they share with it and with it under them."""
+) -> "tuple[OccupancyMap | None, LaneGraph | None, Manhattan | None]":
+    """The map; the lanes, with it under them and the settings that they share; an open floor."""
     settings: dict[str, Any] = {}
     if top:
         settings = {
@@ -286,6 +289,8 @@ def _read_map(
         if "map" in settings and (unexplored := site.choice("unexplored", UNEXPLORED, None)):
             settings.setdefault("unexplored", unexplored)
     shared = {key: settings[key] for key in ("snap_distance", "robot_radius") if key in settings}
+    if given.get("traffic") and not lanes and settings.keys() == {"robot_radius"}:
+        return None, None, Manhattan(**settings)
     if lanes and "map" not in settings:
         settings = {key: value for key, value in settings.items() if key not in shared}
     try:
@@ -295,7 +300,9 @@ def _read_map(
     except InputError as error:
         reader.error(str(error))
         grid = None
-    return grid, lanes.replace(backdrop=grid, **shared) if lanes and (grid or shared) else lanes
+    if lanes and (grid or shared):
+        lanes = lanes.replace(backdrop=grid, **shared)
+    return grid, lanes, None
 
 
 def _check_ways(

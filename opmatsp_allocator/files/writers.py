@@ -45,6 +45,8 @@ def plan_fields(plan: Plan) -> dict[str, Any]:
         "robot_costs": plan.robot_costs,
         "task_times": plan.task_times,
     }
+    if plan.paths:
+        fields["paths"] = plan.paths
     if plan.front:
         fields["front"] = [plan_fields(other) for other in plan.front]
     return fields

@@ -31,7 +31,7 @@ class _Visits(NamedTuple):
 def radius_of(problem: Problem, radius: float | None) -> float:
     """The robots' radius: the one given, or else the distance model's own."""
     if radius is None:
-        return float(getattr(problem.distance, "robot_radius", 0.0))
+        radius = getattr(problem.distance, "robot_radius", 0.0)
     return checked_number(radius, "robot_radius")
 
 
@@ -122,7 +122,7 @@ def _drive_timer(problem: Problem) -> Callable[[complex, complex, float], float]
 def _is_clear(floor: OccupancyMap, start: complex, end: complex) -> bool:
     """Whether the line stays on free cells. It has some width, so that it cuts no corner."""
     start, end = ((place - complex(*floor.origin)) / floor.resolution for place in (start, end))
-    (height, width), count = floor.free.shape, math.ceil(2 * abs(end - start))
+    (height, width), count = floor.free.shape, 2 * math.ceil(abs(end - start))
     side = 0.2j * (end - start) / abs(end - start)
     for number in range(count + 1):
         middle = start + (end - start) * number / count

@@ -13,7 +13,7 @@ from opmatsp_allocator.traffic.distances import edges_into, shortest_tree
 from opmatsp_allocator.traffic.integers import as_int
 from opmatsp_allocator.traffic.roadmap import Roadmap
 
-_FOR_ONCOMING, _FOR_CROWDING = 2.0, 2.0
+_FOR_ONCOMING, _FOR_CROWDING = 1.0, 1.0
 _FORGETTING = 0.04
 _ROUNDS = 100
 _GOALS_A_ROUND = 24

@@ -8,6 +8,8 @@ import math
 import threading
 from itertools import count
 
+import numpy as np
+
 from opmatsp_allocator.errors import InfeasibleError
 from opmatsp_allocator.model import Routes
 from opmatsp_allocator.solvers.contract import Run, is_proof
@@ -46,7 +48,9 @@ def plan_traffic(
                 return
             # Fresh starts, from either allocation, take turns with passes over the best plan.
             start, paths = ((routes, None), best, (best.routes, None))[turn % 3]
-            rollout = Rollout(instance, run, next(streams), start, reallocate, paths)
+            rollout = Rollout(instance, run, stream := next(streams), start, reallocate, paths)
+            if turn:
+                rollout.vary(np.random.default_rng([run.seed, stream]))
             work = min(budget, _MAX_WORK_A_TASK * _effort(instance.costs.task_count))
             found = rollout.unroll(work, run.deadline, must_end=False)
             budget -= max(rollout.work, work)

@@ -22,19 +22,14 @@ from opmatsp_allocator.traffic.reservations import STEP, Records, new_reservatio
 from opmatsp_allocator.traffic.schedule import DIALS, POD, ROBOT, STOPS_A_TASK, Schedule, refresh
 from opmatsp_allocator.traffic.sipp import STOP, new_workspace
 
-_EXCHANGES = 20
-_WINDOW = 0.6
-_STRIDE = 0.1
-_GREED = 1.01
-_LAST_SOFTNESS = 1.5
-_SOFTNESS = 0.1
-_TOLL_WEIGHT = 1.0
-_FADING = 2.0
+# In the time of a usual task. Tolls fade, and the search slows down, over the plan's last stretch.
+_WINDOW, _STRIDE, _LOOKBACK, _SLACK, _FADING = 0.6, 0.1, 0.5, 0.15, 2.0
+_LAST_EFFORT = 2.5
+# In the time of a usual edge; `_SOFTNESS` is a share of the time that is left.
+_HEAT, _LAST_SOFTNESS, _SOFTNESS = 0.2, 1.5, 0.25
+_EXCHANGES, _GROUP = 20, 4
+_GREED, _FIRST_GREED = 1.01, 1.1
 _INFLATION = 1.05
-_HEAT = 0.2
-_LOOKBACK = 0.5
-_SLACK = 0.15
-_GROUP = 4
 _LINEAR = 0.1
 _NEARBY_TASKS = 48
 _WORK_A_CALL = 30_000
@@ -61,8 +56,11 @@ class Rollout:
         self._dials["tick"] = instance.hop_time
         self._window = self._whole_ticks(_WINDOW * instance.task_time)
         self._stride = self._whole_ticks(_STRIDE * instance.task_time)
+        self._toll_weight, self._slack = 1.0, _SLACK
         self._nearby: Ints = np.zeros((1, 1), np.int32)
         self._listed = math.inf
+        self._measured = 1.0, 0.0
+        """So far, for each metre of the planned tasks: their time, in metres, and their tolls."""
         self.overhead = 0.0
         """The seconds spent on anything but improving, which any rollout needs."""
         self._reload()
@@ -71,6 +69,11 @@ class Rollout:
     def work(self) -> int:
         return int(self.plan.space.work[0])
 
+    def vary(self, random: np.random.Generator) -> None:
+        """Trust the tolls less and try bolder exchanges, as suits a few robots on a small floor."""
+        self._toll_weight = max(0.0, random.uniform(-1, 1))
+        self._slack = _SLACK * 2 ** random.uniform(0, 4)
+
     def unroll(self, work: float, deadline: float, must_end: bool) -> Timetable | None:
         """Spread about so much work, or the time to the deadline, over the plan.
 
@@ -78,7 +81,7 @@ class Rollout:
         """
         dials, work = self._dials, self.work + work
         setbacks, furthest, overhead, rounds = 0, -1, 0.0, 0
-        dials["greed"] = _GREED if work > self.work else 1.1
+        dials["greed"] = _GREED if work > self.work else _FIRST_GREED
         while True:
             began = time.perf_counter()
             made = self._stops_made()
@@ -102,7 +105,8 @@ class Rollout:
             self.overhead += time.perf_counter() - began
             overhead += (time.perf_counter() - began - overhead) / min(rounds, 20)
             left = max(self.plan.robots["finish"].max() - following, 0.0) / self._stride
-            share = 1 / (left + 1)
+            last = _FADING * self._instance.task_time / self._stride
+            share = 1 / (left + 1 if left < last else left + 1 + (_LAST_EFFORT - 1) * last)
             spare = deadline - time.perf_counter() - 1.3 * overhead * (left + 3)
             self._improve(share * (work - self.work), time.perf_counter() + share * spare)
 
@@ -150,17 +154,31 @@ class Rollout:
         working = robots["tasks"] > 0
         left = max(robots["finish"][working].mean() - dials["now"], 0.0)
         dials["softness"] = _LAST_SOFTNESS * instance.hop_time + _SOFTNESS * left
-        dials["toll_weight"] = _TOLL_WEIGHT * min(1.0, left / (_FADING * instance.task_time))
-        dials["inflation"] = _INFLATION
+        dials["toll_weight"] = self._toll_weight * min(1.0, left / (_FADING * instance.task_time))
+        dials["inflation"] = self._inflation(left)
         dials["heat"] = _HEAT * instance.hop_time
         dials["lookback"] = _LOOKBACK * instance.task_time
-        dials["slack"] = _SLACK * instance.task_time
+        dials["slack"] = self._slack * instance.task_time
         dials["group"] = _GROUP
         for_sum, for_makespan = self._run.weights
         share = for_sum * len(robots) / (for_sum * len(robots) + for_makespan)
         dials["linear"] = max(share, _LINEAR)
         refresh(self.plan, True)
         self._level()
+
+    def _inflation(self, left: float) -> float:
+        """What the planned tasks cost, over their estimate. Too little would put off long tasks."""
+        plan, instance, weight = self.plan, self._instance, self._dials["toll_weight"]
+        robots = np.flatnonzero(plan.robots["planned"] < plan.robots["tasks"])
+        states = plan.robots[robots]
+        last, planned = plan.paths[robots, states["steps"] - 1], (robots, states["planned"])
+        tolls = last["toll"].sum()
+        length = plan.lengths[planned].sum() - self._toll_weight * tolls
+        if left > _FADING * instance.task_time and length > 0:
+            driving = last["end"] - instance.costs.ready[robots] - plan.dwells[planned]
+            self._measured = (driving / states["pace"]).sum() / length, tolls / length
+        taken, tolls = self._measured
+        return float(np.clip(_INFLATION * (taken + weight * tolls) / (1 + weight * tolls), 1, 2))
 
     def _level(self) -> None:
         """Make the robots' mean urgency 1."""

@@ -71,7 +71,10 @@ class SparseDistance(Distance, Protocol):
 
 
 class Manhattan:
-    """Driving along the axes of an open floor."""
+    """Driving along the axes of an open floor. Only traffic heeds `robot_radius`."""
+
+    def __init__(self, robot_radius: float = 0.0) -> None:
+        self.robot_radius = robot_radius
 
     def check(self, place: tuple[float, float]) -> None:
         """Every place on an open floor can be reached."""
