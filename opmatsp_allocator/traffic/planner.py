@@ -6,6 +6,7 @@ long windows, `pebbles` takes over. Then each thread unrolls plans of its own un
 
 import math
 import threading
+import time
 from itertools import count
 
 import numpy as np
@@ -29,7 +30,9 @@ def plan_traffic(
 ) -> Timetable:
     """The best plan found from these routes. Raises InfeasibleError if there is none."""
     instance.levy_tolls(routes, run.seed)
+    began = time.perf_counter()
     best = _first_plan(instance, run, routes, reallocate)
+    first_seconds = time.perf_counter() - began
     lock, streams = threading.Lock(), count(1 + _LAST_TRIES)
 
     def rank(plan: Timetable) -> tuple[float, float, float]:
@@ -43,8 +46,10 @@ def plan_traffic(
     def search(run: Run) -> None:
         nonlocal best
         budget = math.inf if run.iterations is None else _WORK_AN_ITERATION * run.iterations
+        # A rollout is of no use until it ends, so none starts without the time for that.
+        needed = first_seconds
         for turn in count():
-            if budget <= 0 or run.should_stop() or proved():
+            if budget <= 0 or run.seconds_left() <= needed or run.interrupt() or proved():
                 return
             # Fresh starts, from either allocation, take turns with passes over the best plan.
             start, paths = ((routes, None), best, (best.routes, None))[turn % 3]
@@ -57,8 +62,7 @@ def plan_traffic(
             with lock:
                 if found and rank(found) < rank(best):
                     best = found
-            if run.seconds_left() < rollout.overhead:
-                return
+            needed = rollout.overhead
 
     side_by_side(run, [search] * thread_count(run))
     return best
