@@ -54,6 +54,8 @@ class Places:
         self._named: dict[str, Point | None] = {}
         self._spellings: dict[str, list[str]] = {}
         self.stations: list[Station] = []
+        self.names: dict[Point, str] = {}
+        """Of a place's names, one that a robot or a task uses, or else the last."""
         self._suggestions = 0
         self._complete = True
         self._names_look_like_pairs = False
@@ -116,6 +118,8 @@ class Places:
         if name not in self._named:
             self._spellings.setdefault(folded(name), []).append(name)
         self._named[name] = point
+        if point:
+            self.names[point] = name
         self._names_look_like_pairs |= _PAIR.fullmatch(name[:200]) is not None
 
     def _matches(self, name: str) -> list[str]:
@@ -142,7 +146,9 @@ class Places:
         text = "" if value is None else record.as_text(name, value)
         matches = self._matches(text)
         if len(matches) == 1:
-            return self._named[matches[0]]
+            if point := self._named[matches[0]]:
+                self.names[point] = matches[0]
+            return point
         if matches:
             record.error(
                 f"{name} {short_repr(text)} could be {' or '.join(map(short_repr, matches))}"

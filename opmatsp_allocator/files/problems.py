@@ -172,6 +172,7 @@ def _load(
         travel=travel,
         forbidden=forbidden,
     )
+    problem.place_names = places.names if places else {}
     return Scenario(problem, stream, tuple(places.stations if places else ()))
 
 

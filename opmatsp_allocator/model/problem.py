@@ -30,7 +30,7 @@ class Problem:
     Distances are Manhattan unless a `distance` model, such as a map or lanes, or a `travel`
     matrix is given. The matrix has a row for each task, then each robot, and a column for each
     task; the entry from a task to itself is ignored. `forbidden` lists (robot id, task id) pairs
-    that no plan may use.
+    that no plan may use. `place_names` is filled by the readers of files, for pictures.
     """
 
     def __init__(
@@ -48,6 +48,7 @@ class Problem:
             raise InputError("give either a map or a travel matrix, not both")
         self.distance: Distance = Manhattan() if distance is None else distance
         self.forbidden = frozenset((robot, task) for robot, task in forbidden)
+        self.place_names: dict[Point, str] = {}
         _refuse(InputError, self._id_faults())
         self.travel = None if travel is None else self._checked_matrix(travel)
         _refuse(InputError, self._place_faults())

@@ -20,7 +20,7 @@ _MAX_SCALE_INCHES = 1.6
 def station_names(problem: Problem) -> dict[Point, str]:
     """As the user knows them: by their names or else, if they are few, by their coordinates."""
     stations = {task.station for task in problem.tasks if task.station}
-    known: Mapping[Point, str] = getattr(problem, "place_names", {})
+    known = problem.place_names
     names = {place: label(known[place]) for place in stations if place in known}
     if len(stations) - len(names) <= _MAX_UNNAMED:
         return {place: names.get(place) or format_point(place) for place in stations}

@@ -103,3 +103,9 @@ def test_stations_are_named_and_no_name_covers_another():
     problem.place_names = dict(zip(places[1:], ["pack $1", "pack 2", "pack 3"], strict=True))
     texts = {text.get_text() for text in plots.plot_routes(*planned(problem)).axes[0].texts}
     assert {"(0, 5)", r"pack \$1", "pack 2"} <= texts and "pack 3" not in texts
+
+
+def test_stations_have_the_names_that_the_files_give_them():
+    figure = plots.plot_routes(*planned(load_problem(EXAMPLES / "warehouse.yaml")))
+    texts = {text.get_text() for axes in figure.axes for text in axes.texts}
+    assert {"pack-1", "pack-2", "inbound"} <= texts
