@@ -129,7 +129,8 @@ def test_a_fleet_file_brings_its_map_wherever_it_is_named(makespan, caplog, line
 
 def test_a_stations_capacity_counts_in_a_simulation_and_the_rest_is_noted(durations, caplog):
     robots = "robots: [{id: a, start: [0, 0]}, {id: b, start: [0, 0], battery_range: 9}]\n"
-    write(picks_csv="id,kind,pod,station,service_time\nt1,pick,1 0,s,10\nt2,pick,1 0,s,10")
+    picks = "t1,pick,1 0,s,10,p1\nt2,pick,1 0,s,10,p2"
+    write(picks_csv=f"id,kind,pod,station,service_time,pod_id\n{picks}")
     for capacity, least, most in ((2, 13, 13), (1, 23, 27)):
         stations = f"stations: [{{id: s, pose: [2, 0], capacity: {capacity}}}]\n"
         write(fleet_yaml=f"{robots}{stations}chargers: [{{id: c, pose: [5, 5]}}]")

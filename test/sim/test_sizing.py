@@ -41,8 +41,11 @@ def run(tmp_path, monkeypatch):
     Path("heavy.yaml").write_text(HEAVY)
     save_problem(uniform_problem(2, 12), "random.json")
     # Each takes 10 s from the robots' start and back, so n robots lift n of them every 10 s.
-    tasks = [Task(f"t{n}", "pick", (0, 0), station=(5, 0)) for n in range(4)]
-    save_problem(Problem([Robot("r", (0, 0))], tasks), "same.json")
+    # Without pod ids of their own, picks at one place would take turns.
+    pick = {"kind": "pick", "pod": [0, 0], "station": [5, 0]}
+    tasks = [{"id": f"t{n}", "pod_id": f"p{n}", **pick} for n in range(4)]
+    robots = [{"id": "r", "position": [0, 0]}]
+    Path("same.json").write_text(json.dumps({"robots": robots, "tasks": tasks}))
 
     def run(line, code=0):
         line = f"simulate {line} --set solver=nearest --workers 1"
