@@ -78,6 +78,9 @@ class Dispatcher:
 
     matcher_type = Matcher
     window_solver_type = WindowSolver
+    max_measured_per_poll: int | None = None
+    """A driver that polls often may have a large batch, a new map or a restored backlog measured
+    in slices. Robots go on with their tasks meanwhile, and new ones are released after the last."""
 
     def __init__(
         self, settings: Settings, site: Site, distance: Distance | None, stored: Stored
@@ -257,12 +260,15 @@ class Dispatcher:
             self._history.watch()
             for robot in list(fleet.robots.values()):
                 mode.watch(robot)
+        measuring = False
         # The first allocator, the matcher, serves free robots now.
         if watching or fleet.dirty or fleet.tasks.backlog.has_news:
             self._review_dirty()
             self._update_backlog()
+            # A task that is still to be measured may be the most urgent.
+            measuring = fleet.tasks.backlog.has_news
             mode.before_matching()
-            if not (fleet.halts or self._history.awaits_robots()):
+            if not (fleet.halts or self._history.awaits_robots() or measuring):
                 self._matcher.run()
                 mode.after_matching(self._matcher)
         if watching and mode.sends_on_errands and not fleet.halts:
@@ -270,7 +276,7 @@ class Dispatcher:
             self._review_dirty()
         output, self._output = self._output, Output()
         # The second, the window's solver, plans the rest ahead. It answers through `on_plan`.
-        output.job = self._window_solver.close_if_due()
+        output.job = None if measuring else self._window_solver.close_if_due()
         if fleet.halts:
             fleet.take_dirty()
         else:
@@ -280,6 +286,17 @@ class Dispatcher:
         output.statuses += fleet.tasks.take_statuses(fleet.now)
         fleet.tasks.prune(fleet.settings.keep_finished)
         return output
+
+    def renewable_leases(self) -> dict[str, tuple[int, int, float]]:
+        """By robot, the session, revision and duration of a lease that a driver may grant by
+        itself until the next poll ends. That poll finds none of them silent, if no time passes."""
+        return {} if self._fleet.halts else self._mode.renewable_leases()
+
+    def note_renewals(self, robot_ids: Iterable[str], now: float) -> None:
+        """The driver has granted these robots such leases. Call this before the next poll."""
+        self._set_time(now)
+        for robot in filter(None, map(self._fleet.robots.get, robot_ids)):
+            heartbeats.note_renewal(self._fleet, robot)
 
     def take_changes(self) -> Stored | None:
         """What must be stored since the last call, if anything."""
@@ -326,7 +343,8 @@ class Dispatcher:
     def _update_backlog(self) -> None:
         fleet = self._fleet
         classes = frozenset(filter(None, (it.health.robot_class for it in fleet.robots.values())))
-        for task in fleet.tasks.backlog.update(fleet.now, classes, fleet.layout, fleet.settings):
+        backlog, most = fleet.tasks.backlog, self.max_measured_per_poll
+        for task in backlog.update(fleet.now, classes, fleet.layout, fleet.settings, most):
             fleet.tasks.publish(task)
             if task.queue.block_reason:
                 tentative.unassign(fleet, task)

@@ -85,6 +85,17 @@ class HandOver(Mode):
         room = self._fleet.settings.sequence_length - len(robot.work.committed)
         return robot.work.committed + robot.plan.tentative[: max(0, room)]
 
+    def renewable_leases(self) -> dict[str, tuple[int, int, float]]:
+        now, lease_time = self._fleet.now, self._fleet.settings.lease_time
+        return {
+            name: (link.session, robot.outbox.revision, _LEASE_SHARE * lease_time)
+            for name, robot in self._fleet.robots.items()
+            if (link := robot.link).session is not None
+            and not link.silent
+            and now - link.heard_at <= lease_time
+            and now >= link.contested_until
+        }
+
     def answer_heartbeats(self) -> tuple[list[Lease], list[TrackedRobot]]:
         robots = [robot for robot in self._unanswered if not robot.link.silent]
         self._unanswered = {}

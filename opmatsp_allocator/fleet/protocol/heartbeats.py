@@ -73,6 +73,10 @@ def check_hearing(fleet: FleetState, robot: TrackedRobot) -> None:
         link.deaf = deaf
 
 
+def note_renewal(fleet: FleetState, robot: TrackedRobot) -> None:
+    robot.link.heard_at = max(robot.link.heard_at, fleet.now)
+
+
 def set_silent(robot: TrackedRobot, silent: bool) -> None:
     robot.link.silent = silent
 

@@ -63,6 +63,9 @@ class Mode(ABC):
         places = [place for task in self.listed(robot) for place in _places_left(task)]
         return (*places, robot.errand.place) if robot.errand.place else tuple(places)
 
+    def renewable_leases(self) -> dict[str, tuple[int, int, float]]:
+        return {}
+
     def answer_heartbeats(self) -> tuple[list[Lease], list[TrackedRobot]]:
         """The leases, and the robots that have yet to acknowledge their sequences."""
         return [], []

@@ -9,6 +9,7 @@ import heapq
 import math
 from bisect import bisect_left, insort
 from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -76,9 +77,14 @@ class Backlog:
             self.reconsider(task)
 
     def update(
-        self, now: float, robot_classes: frozenset[RobotClass], layout: Layout, settings: Settings
+        self,
+        now: float,
+        robot_classes: frozenset[RobotClass],
+        layout: Layout,
+        settings: Settings,
+        most: int | None,
     ) -> list[TrackedTask]:
-        """File what is new, or everything if it has aged or the robots differ.
+        """File the `most` first new tasks, and the rest anew if they have aged or robots differ.
 
         Returns the tasks that are new, or whose level or block reason has changed.
         """
@@ -86,8 +92,10 @@ class Backlog:
         for task in [task for task, until in self._postponed.items() if until <= now]:
             del self._postponed[task]
             self.add(task)
-        changed, self._new = self._new, {}
-        tasks = list(changed)
+        tasks = list(islice(self._new, most))
+        changed = dict.fromkeys(tasks)
+        for task in tasks:
+            del self._new[task]
         _measure(tasks, layout, settings)
         if self._basis != (epoch, settings.ageing_time, robot_classes):
             self._basis = (epoch, settings.ageing_time, robot_classes)

@@ -55,7 +55,9 @@ class AllocatorNode(LifecycleNode):
             self, msg.TaskRequest, "task_requests", self._on_request, qos.EVENTS
         )
         qos.TolerantSubscription(self, msg.TaskReport, "task_reports", self._on_report, qos.EVENTS)
-        self.create_subscription(msg.RobotState, "robot_states", self._on_state, qos.SAMPLES)
+        self._heartbeats = self.create_subscription(
+            msg.RobotState, "robot_states", self._on_state, qos.SAMPLES
+        )
         wall_timer(self, TICK_SECONDS, self._tick)
         wall_timer(self, HOUSEKEEPING_SECONDS, self._housekeeping)
         self._survive_impossible_transitions()
@@ -68,7 +70,7 @@ class AllocatorNode(LifecycleNode):
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
         try:
             self.runtime = AllocatorRuntime(
-                self, self._settings, self._options, self._status_publisher
+                self, self._settings, self._options, self._status_publisher, self._heartbeats
             )
         except Exception as error:
             # rclpy would swallow it without a word.

@@ -80,6 +80,11 @@ class RobotTopics:
         while self._unsent_paths and time.perf_counter() < deadline:
             self._send_path(next(iter(self._unsent_paths)))
 
+    def renew(self, lease: Lease) -> None:
+        """Any thread may call this."""
+        if robot := self._robots.get(lease.robot_id):
+            robot.leases.publish(cdr.pack_lease(lease))
+
     def explain_pose(self, robot_id: str) -> str:
         """Why a robot has no pose."""
         poses = self._robot(robot_id).poses

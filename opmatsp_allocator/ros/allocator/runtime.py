@@ -12,6 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from rclpy.node import Node
+from rclpy.subscription import Subscription
 
 from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.files import load_lanes
@@ -33,6 +34,7 @@ from opmatsp_allocator.fleet.storage.durable import DurableDispatcher
 from opmatsp_allocator.fleet.storage.guarded import GuardedJournal
 from opmatsp_allocator.model.entities import Point
 from opmatsp_allocator.ros.allocator.latency import LatencyBudget
+from opmatsp_allocator.ros.allocator.lease_keeper import LeaseKeeper
 from opmatsp_allocator.ros.allocator.map_source import MapSource
 from opmatsp_allocator.ros.allocator.options import Options
 from opmatsp_allocator.ros.allocator.robot_topics import RobotTopics
@@ -46,13 +48,20 @@ from opmatsp_interfaces import msg
 
 # Requests from the topic share a commit: those of one tick, and at most so many.
 MAX_REQUESTS_PER_COMMIT = 1000
+# On a large map, these take a few tenths of a second.
+MAX_MEASURED_PER_TICK = 250
 
 
 class AllocatorRuntime:
     """Passes what arrives to the dispatcher, and publishes what that has to say."""
 
     def __init__(
-        self, node: Node, settings: Settings, options: Options, status_publisher: StatusPublisher
+        self,
+        node: Node,
+        settings: Settings,
+        options: Options,
+        status_publisher: StatusPublisher,
+        heartbeats: Subscription,
     ) -> None:
         self.active = False
         self.frame_id = options.frame_id
@@ -83,12 +92,17 @@ class AllocatorRuntime:
             self.dispatcher = DurableDispatcher(
                 settings, fleet.site, self.map.distance, journal, journal.check if journal else None
             )
+            self.dispatcher.max_measured_per_poll = MAX_MEASURED_PER_TICK
             self.robot_topics = RobotTopics(node, options, self._on_pose, self._warnings)
             opened.callback(self.robot_topics.close)
             with naming_faults("the namespace and the robots' ids"):
                 self.robot_topics.follow(self.dispatcher.robot_ids)
             self._planner = BackgroundPlanner(self._deliver)
             opened.callback(self._planner.close)
+            self._leases = LeaseKeeper(
+                self.dispatcher, heartbeats, self.robot_topics.renew, lambda: self.active
+            )
+            opened.callback(self._leases.close)
             self._opened = opened.pop_all()
 
     @property
@@ -138,6 +152,7 @@ class AllocatorRuntime:
             self._warn_of(message.robot_id, f"ignoring its report, as {error}")
 
     def on_state(self, message: msg.RobotState) -> None:
+        self._leases.hear(message)
         state, frame = from_message(message), message.header.frame_id
         if not is_robot_id(state.robot_id):
             self._warn_of(state.robot_id, f"ignoring it, as an id must be {ROBOT_ID_RULE}")
@@ -153,12 +168,13 @@ class AllocatorRuntime:
             return
         began = time.perf_counter()
         self.submit_requests()
-        now = self.now
+        now = self._leases.before_poll(lambda: self.now)
         if distance := self.map.take_new():
             self.dispatcher.set_distance(distance, now)
         while self._plans:
             self.dispatcher.on_plan(self._latency.result_of(self._plans.popleft()), now)
         output = self.dispatcher.poll(now)
+        self._leases.after_poll()
         self.robot_topics.send(output.sequences, output.leases)
         for report in output.allocations:
             self._status_publisher.report(report, self._latency.end())
