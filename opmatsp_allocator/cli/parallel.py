@@ -15,6 +15,7 @@ import pickle
 import subprocess
 import sys
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import suppress
@@ -142,7 +143,8 @@ class _Pool:
 
 
 def serve() -> None:
-    """A worker process. It ends with its input, or at its next step if the caller has died."""
+    """A worker process. It ends with its input, or soon after the caller has died."""
+    threading.Thread(target=_end_with, args=(os.getppid(),), daemon=True).start()
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # What a solver prints must not get among the replies.
     # The caller does the same work, and gives the same notes.
@@ -156,6 +158,12 @@ def serve() -> None:
                 _send(replies, ("result", work(job, lambda: _send(replies, ("steps", 1)))))
             except (AllocatorError, MemoryError) as error:
                 _send(replies, ("error", error))
+
+
+def _end_with(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(1)
+    os._exit(1)
 
 
 def _send(pipe: IO[bytes], message: object) -> None:

@@ -114,3 +114,33 @@ def children_of(parent):
             if f"\nPPid:\t{parent}\n" in (folder / "status").read_text(errors="replace"):
                 children.append(folder)
     return children
+
+
+def lock_and_idle(path, job, step):
+    """The worker holds a lock for as long as it lives, and takes no step."""
+    if sys.argv[0] == "-c" and len(sys.argv) > 2:
+        held = os.open(path, os.O_RDONLY)
+        fcntl.flock(held, fcntl.LOCK_EX)
+        print("locked", file=sys.stderr, flush=True)
+    time.sleep(PATIENCE)
+
+
+def test_a_worker_ends_with_a_caller_that_is_killed(tmp_path):
+    lock = tmp_path / "lock"
+    lock.touch()
+    program = (
+        "import functools, sys; from test.cli.test_parallel import lock_and_idle, parallel;"
+        "list(parallel.in_parallel(functools.partial(lock_and_idle, sys.argv[1]), [0, 0], 2, int))"
+    )
+    command = [sys.executable, "-c", program, lock]
+    with subprocess.Popen(command, cwd=ROOT, stderr=subprocess.PIPE) as caller:
+        assert caller.stderr.readline() == b"locked\n"
+        caller.kill()
+    deadline = time.monotonic() + PATIENCE / 2
+    with lock.open() as file:
+        while True:
+            with suppress(BlockingIOError):
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                return
+            assert time.monotonic() < deadline
+            time.sleep(0.05)
