@@ -13,6 +13,8 @@ from opmatsp_allocator.model.entities import Point
 from opmatsp_allocator.sim.body import Body
 from opmatsp_allocator.travel import Distance, PlaceError
 
+BROKEN_DOWN = "it has broken down"
+
 
 @dataclass
 class Faults:
@@ -136,7 +138,7 @@ class SimulatedRobot:
         passed, faults = max(0.0, passed) if math.isfinite(passed) else 0.0, self.faults
         if faults.broken != self._was_broken:
             self._was_broken = faults.broken
-            self.agent.ready, self.agent.reason = not faults.broken, "it has broken down"
+            self.agent.ready, self.agent.reason = not faults.broken, BROKEN_DOWN
         if faults.broken:
             self.hold_up(passed)
         before = self.body.odometer

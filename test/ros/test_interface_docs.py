@@ -70,6 +70,7 @@ def page_with_current_tables():
         for heading, names in GROUPS.items()
     }
     tables["simulated_agvs"] = parameter_table(fields(agvs.Options))
+    tables["Faults of simulated_agvs"] = parameter_table(fields(agvs.Switches))
     tables["demo_tasks"] = parameter_table(fields(tasks.Options))
     text = PARAMETERS_PAGE.read_text("utf-8")
     for heading, table in tables.items():

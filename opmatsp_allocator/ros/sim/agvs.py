@@ -22,6 +22,7 @@ from opmatsp_allocator.ros.common.parameters import declare_settings
 from opmatsp_allocator.ros.common.robot_link import FleetTopics, new_session
 from opmatsp_allocator.ros.common.running import run_node, seconds_now, wall_timer
 from opmatsp_allocator.ros.sim.step_log import StepLog
+from opmatsp_allocator.ros.sim.switches import SwitchedFaults, Switches
 from opmatsp_allocator.sim.robot import SimulatedRobot
 from opmatsp_allocator.travel import Distance, Manhattan, PlaceError
 
@@ -52,7 +53,7 @@ class Agv:
         robot: FleetRobot,
         distance: Distance,
         options: Options,
-        battery: float,
+        fleet: Fleet,
     ) -> None:
         self._topics, self._options = topics, options
         self._record_file = self._log = None
@@ -68,11 +69,13 @@ class Agv:
             distance,
             session=new_session(),
             record=self._record_file.load() if self._record_file else None,
-            battery=battery,
+            battery=_battery(robot, fleet),
             charge_time=CHARGE_SECONDS / options.speedup,
             on_step=self._on_step,
             heartbeat_period=options.heartbeat_period,
         )
+        self.faults = SwitchedFaults(self._robot, fleet.site.chargers)
+        self._is_flat = False
         self._now = self._beat_at = self._posed_at = -math.inf
         self._poses = None
         if options.pose_period:
@@ -87,25 +90,31 @@ class Agv:
             self._poll(now)
         if pose_due:
             self._posed_at = now
-            self._send_pose()
+            self._send_pose(now)
 
     def _poll(self, now: float) -> None:
         self._now = now
         output = self._robot.poll(now)
+        self.faults.follow_step()
+        if self._log and self._robot.battery == 0 and not self._is_flat:
+            self._log.add_flat_battery(self._robot.position, now)
+        self._is_flat = self._robot.battery == 0
         if output.record and self._record_file:
             self._record_file.save(output.record)
         if output.state:
             self._beat_at = now
+            if (position := self.faults.reported(now)) != self._robot.position:
+                output = replace(output, state=replace(output.state, position=position))
         self._topics.send(output)
 
     def _on_step(self, step: Step) -> None:
         if self._log:
             self._log.add(step, self._now)
 
-    def _send_pose(self) -> None:
+    def _send_pose(self, now: float) -> None:
         assert self._poses
         message, half_turn = PoseStamped(header=self._topics.header()), self._robot.heading / 2
-        message.pose.position = point_message(self._robot.position)
+        message.pose.position = point_message(self.faults.reported(now))
         message.pose.orientation.z = math.sin(half_turn)
         message.pose.orientation.w = math.cos(half_turn)
         self._poses.publish(message)
@@ -132,9 +141,8 @@ class SimulatedAgvs(Node):
                     for lane in fleet.lanes.lanes
                 ],
             )
-        self._agvs = [
-            Agv(topics, each, distance, options, _battery(each, fleet)) for each in robots
-        ]
+        self._agvs = {each.id: Agv(topics, each, distance, options, fleet) for each in robots}
+        self._switch(declare_settings(self, Switches, self._switch))
         wall_timer(self, TICK_SECONDS, self._tick)
 
     def _serve_map(self, path: Path, unexplored: str | None, topics: FleetTopics) -> Distance:
@@ -151,9 +159,14 @@ class SimulatedAgvs(Node):
         self.create_publisher(OccupancyGrid, "map", qos.LATCHED).publish(message)
         return grid
 
+    def _switch(self, switches: Switches) -> None:
+        switches.check(self._agvs)
+        for name, agv in self._agvs.items():
+            agv.faults.switch(switches.of(name))
+
     def _tick(self) -> None:
         now = seconds_now(self)
-        for agv in self._agvs:
+        for agv in self._agvs.values():
             agv.tick(now)
 
 

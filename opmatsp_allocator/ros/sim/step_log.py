@@ -8,10 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from opmatsp_allocator.fleet.agent import Action, Step
+from opmatsp_allocator.fleet.messages import SequenceTask
 from opmatsp_allocator.fleet.record import StorageError
 from opmatsp_allocator.model.entities import Point
 
 SUFFIX = ".steps.jsonl"
+FLAT = "flat"
+"""In place of an action: the battery has run out."""
 
 
 class StepLog:
@@ -30,15 +33,24 @@ class StepLog:
         task = step.task
         # A cancelled move lowers its pod too, but where it stood.
         delivered = task and task.kind == "move" and step.place == task.waypoints[-1]
+        does_the_work = step.action is (Action.LOWER if delivered else Action.SERVE)
+        self._write(step.action.value, step.place, now, task, does_the_work)
+
+    def add_flat_battery(self, place: Point, now: float) -> None:
+        self._write(FLAT, place, now, None, False)
+
+    def _write(
+        self, action: str, place: Point, now: float, task: SequenceTask | None, does_the_work: bool
+    ) -> None:
         line = {
             "time": now,
             "robot_id": self._robot_id,
-            "action": step.action.value,
-            "place": step.place,
+            "action": action,
+            "place": place,
             "task_id": task.id if task else "",
             "pod_id": task.pod_id if task else "",
             "ticket": task.ticket if task else 0,
-            "does_the_work": step.action is (Action.LOWER if delivered else Action.SERVE),
+            "does_the_work": does_the_work,
         }
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
