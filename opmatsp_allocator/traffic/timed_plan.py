@@ -28,7 +28,7 @@ _SHARE_FOR_ALLOCATION = {"ilp": 0.5, "ga": 0.5}
 _USUAL_SHARE = 0.15
 _SHARE_FOR_SOLVING = 0.98
 # What is kept back to write and check the plan.
-_SECONDS_A_TASK = 1e-4
+_SECONDS_A_TASK = 2.5e-4
 
 
 def solve_with_traffic(
