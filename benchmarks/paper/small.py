@@ -1,4 +1,4 @@
-"""Tables 1 and 2: the integer programme on small problems."""
+"""Tables 1 and 2: the integer program on small problems."""
 
 from itertools import product
 from statistics import fmean

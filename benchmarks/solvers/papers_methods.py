@@ -1,4 +1,4 @@
-"""Sections on the paper's own methods: the integer programme and the genetic algorithm."""
+"""Sections on the paper's own methods: the integer program and the genetic algorithm."""
 
 import math
 import time

@@ -1,6 +1,6 @@
 # A robot as the allocator sees it.
 
-# It wins tasks. The other constants say why a robot does not.
+# It may get tasks. The other constants say why a robot may not.
 uint8 OK=0
 uint8 UNLOCATED=1
 uint8 NOT_READY=2

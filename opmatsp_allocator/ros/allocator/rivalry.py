@@ -27,6 +27,7 @@ DISCOVERY_SECONDS = 0.5
 """A node listens until it is this old."""
 ANSWER_SECONDS = 0.7
 """The wait for the claim of a publisher that DDS lists. It lists a killed one for a while."""
+_PROCESS = secrets.token_hex(8)
 
 
 class Rivalry:
@@ -36,6 +37,8 @@ class Rivalry:
         self, node: Node, created_at: float, journal: Path | None, journal_id: int
     ) -> None:
         self._node = node
+        # The same in each activation, as the last one's claim may still be served for a moment.
+        self._instance = f"{_PROCESS}-{id(node):x}"
         self.rival: Claim | None = None
         self._publisher: Publisher | None = None
         self._own: Claim | None = None
@@ -45,7 +48,7 @@ class Rivalry:
         if self.rival is None:
             path = str(journal.absolute()) if journal else ""
             self._own = Claim(
-                secrets.token_hex(8),
+                self._instance,
                 socket.gethostname(),
                 os.getpid(),
                 path,
@@ -69,7 +72,7 @@ class Rivalry:
 
     def _hear(self, message: String) -> None:
         claim, own = claim_of(message), self._own
-        if claim is None or (own and claim.instance == own.instance):
+        if claim is None or claim.instance == self._instance:
             return
         if own is None or claim.precedes(self._aged(own)):
             self.rival = claim

@@ -1,4 +1,4 @@
-"""A linear programme, kept warm in HiGHS, whose bounds do not rest on HiGHS's tolerances.
+"""A linear program, kept warm in HiGHS, whose bounds do not rest on HiGHS's tolerances.
 
 HiGHS only suggests duals. The bound is worked out from our own copy of the costs and the matrix, by
 a formula that holds for any duals, less the most that rounding can have added (Neumaier and

@@ -1,4 +1,4 @@
-"""The paper's integer programme with a robot index, on Gurobi or HiGHS.
+"""The paper's integer program with a robot index, on Gurobi or HiGHS.
 
 The paper is Gao, Li, Xu and Lv, Applied Sciences 12, 4843, 2022. `model` has the matrices, `cuts`
 the subtour constraints, and `attempt` the rules by which a back end's result counts as a proof.

@@ -2,7 +2,7 @@
 
 Every plan lacks some arc of a given cycle. So branch k bans the cycle's k-th arc and locks those
 before it, and one shortest path restores the best assignment. That is far quicker than a linear
-programme, and wins where cuts add little, as in matrices with no geometry.
+program, and wins where cuts add little, as in matrices with no geometry.
 
 The search is depth first, up to a limit on travel that rises in steps. Each limit that it exhausts
 is a lower bound, capped by the least reduced cost of the arcs that were not listed.

@@ -1,6 +1,6 @@
 """The subtour relaxation (Dantzig, Fulkerson and Johnson, Operations Research 2, 1954).
 
-A plan has no cycle, so it has at most |S| - 1 arcs within any set S of tasks. The linear programme
+A plan has no cycle, so it has at most |S| - 1 arcs within any set S of tasks. The linear program
 starts with a few arcs for each task. Violated sets are added as rows, and all other legs are priced
 against the duals and added as columns.
 
