@@ -12,7 +12,7 @@ import opmatsp_allocator
 # "*" stands for the package's other modules, which may also import each other.
 LAYERS = {
     "": [
-        "cores errors workspace",
+        "cores errors suffixes workspace",
         "dependencies",
         "jit",
         "travel",

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from opmatsp_allocator.cli import options
+from opmatsp_allocator.suffixes import PROBLEM_SUFFIXES
 
 if TYPE_CHECKING:
     from opmatsp_allocator.model import Problem
@@ -51,7 +52,7 @@ _NEEDS = {
 @click.option(
     "--output",
     "-o",
-    type=options.OutputPath(".json", ".yaml", ".yml"),
+    type=options.OutputPath(*PROBLEM_SUFFIXES),
     help="A .json or .yaml file.  [default: JSON on standard output]",
 )
 @options.map_options
@@ -82,8 +83,9 @@ def generate(
     import numpy as np
 
     from opmatsp_allocator.files import load_map, writers
+    from opmatsp_allocator.files.parsing.reader import FileReader
     from opmatsp_allocator.files.parsing.text import files_read
-    from opmatsp_allocator.files.sites import LANE_SETTINGS, read_lanes
+    from opmatsp_allocator.files.sites import LANE_SETTINGS, fleet_files, read_lanes
     from opmatsp_allocator.model.recipe import uniform_problem
 
     problem = uniform_problem(robots, tasks, *(size or _PAPER_FLOOR), seed=seed)
@@ -94,9 +96,9 @@ def generate(
         rest = {
             name: value for name, value in settings.items() if name not in ("map", *LANE_SETTINGS)
         }
-        with files_read() as inputs:
+        with files_read() as inputs, FileReader() as reader:
             grid = load_map(settings["map"], **rest) if "map" in settings else None
-            lanes = read_lanes((), settings)
+            lanes = read_lanes(fleet_files(reader, None, settings), settings)
         options.refuse_overwriting([*inputs], [output])
         if lanes:
             places = random_nodes(lanes, robots, [bool(it.station) for it in problem.tasks], random)

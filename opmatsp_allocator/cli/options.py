@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 
 import click
 
-_Command = TypeVar("_Command", bound=Callable[..., Any])
+from opmatsp_allocator.suffixes import PICTURE_SUFFIXES
 
-PICTURE_SUFFIXES = (".png", ".svg")
+_Command = TypeVar("_Command", bound=Callable[..., Any])
 
 _SECONDS = {
     **dict.fromkeys(("s", "sec", "second"), 1),

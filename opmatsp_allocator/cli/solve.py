@@ -15,6 +15,7 @@ from opmatsp_allocator.cli.solving import (
 )
 from opmatsp_allocator.cli.traffic import take_traffic, traffic_options
 from opmatsp_allocator.solvers.options import GA_TEMPLATES, SOLVER_NAMES
+from opmatsp_allocator.suffixes import PLAN_SUFFIXES
 
 if TYPE_CHECKING:
     from opmatsp_allocator.model import Plan, Problem
@@ -47,7 +48,7 @@ _FRONT_TEMPLATES = GA_TEMPLATES[4:]
 @click.option(
     "--output",
     "-o",
-    type=options.OutputPath(".json", ".csv", ".txt"),
+    type=options.OutputPath(*PLAN_SUFFIXES),
     help="Also write the plan to a .json, .csv or .txt file.",
 )
 @click.option("--plot", type=options.PICTURE, help="Draw routes and timeline, as .png or .svg.")

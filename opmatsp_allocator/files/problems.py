@@ -200,6 +200,8 @@ def _read_robot(
     identifier: str, record: InputRecord, places: Places | None, usual_speed: float
 ) -> Robot | None:
     position = places.read(record, POSITION, required=True) if places else None
+    # Beside a start, a fleet file's parking place is no misspelt field.
+    record.skip("parking")
     speed = record.number("speed", usual_speed, minimum=SLOWEST_SPEED)
     ready_at = record.number("ready_at", 0.0, minimum=0)
     capabilities = record.names(_CAPABILITIES)

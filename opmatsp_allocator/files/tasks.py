@@ -60,23 +60,30 @@ def load_tasks(
     lanes: FilePath | None = None,
     vehicle_type: str | None = None,
     level: str | None = None,
+    robots: FilePath | None = None,
+    map: FilePath | None = None,
 ) -> list[TimedTask]:
     """The tasks of a table or a document, by release time, as a running fleet takes them.
 
     A problem file will do. `locations` is a file or a mapping from names to (x, y), and a mapping
-    adds to the file's own. The other keywords are those of `load_problem`.
+    adds to the file's own. The other keywords are those of `load_problem`, but `robots` and `map`
+    count only where they name a fleet file, for its stations and lanes.
     """
     with FileReader(encoding, decimal, sheet, ColumnMap(columns, fill)) as reader:
         opened = reader.open(path, "tasks", TASK_COLUMNS)
         top = None if isinstance(opened, list) else opened
-        sites = fleet_files(reader, top, {"fleet": fleet, "locations": locations})
+        others = {"robots": robots, "map": map}
+        sites = fleet_files(reader, top, {"fleet": fleet, "locations": locations, **others})
+        for noun, other in others.items():
+            if other and reader.peek(other) not in sites:
+                log.warning("ignored %s, as the allocator has its own %s", name_of(other), noun)
         given = {"lanes": lanes, "vehicle_type": vehicle_type, "level": level}
         graph = read_lanes((top, *sites), given)
         names = graph.locations if graph else {}
         places = read_places(reader, top, locations, sites, with_capacity=True, on_lanes=names)
         records = task_records(opened)
         # The allocator has its own robots and map.
-        for document in filter(None, (top, *sites)):
+        for document in filter(None, (top, *sites, robots and reader.peek(robots))):
             document.skip(*(name for name in document.unread() if name.lower() != "forbidden"))
         stream = read_stream(records, read_tasks(records, places, kinds))
     reader.warn_of_unused_fields()

@@ -12,10 +12,8 @@ from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.files.parsing.text import FilePath
 from opmatsp_allocator.files.tables import format_csv, format_number, format_table
 from opmatsp_allocator.model import Plan, Problem, Robot, Task
+from opmatsp_allocator.suffixes import PLAN_SUFFIXES, PROBLEM_SUFFIXES
 from opmatsp_allocator.travel import Manhattan
-
-PLAN_SUFFIXES = (".json", ".csv", ".txt")
-PROBLEM_SUFFIXES = (".json", ".yaml", ".yml")
 
 _DEFAULTS = {"speed": 1, "ready_at": 0, "capabilities": [], "handling_time": 0}
 

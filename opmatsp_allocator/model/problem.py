@@ -11,6 +11,7 @@ from opmatsp_allocator.errors import InfeasibleError, InputError
 from opmatsp_allocator.model import speed_limits
 from opmatsp_allocator.model.costs import Costs, Legs, OwnCosts, Routes
 from opmatsp_allocator.model.entities import LARGEST_NUMBER, Point, Robot, Task
+from opmatsp_allocator.model.faults import Faults
 from opmatsp_allocator.model.scoring import Numbers, Score, score
 from opmatsp_allocator.model.speed_limits import Trips
 from opmatsp_allocator.model.survey import NEAREST_PODS, Progress, Survey
@@ -21,7 +22,6 @@ MAX_TABLE_ENTRIES = 10_000_000
 # A survey costs about as much as a search from each of this many pods.
 _FEW_PODS = 4 * NEAREST_PODS
 _TASKS_AT_ONCE = 2000
-_MAX_CAUSES_SHOWN = 50
 
 
 class Problem:
@@ -120,7 +120,7 @@ class Problem:
             )
         return drives
 
-    def _id_faults(self) -> Iterable[str]:
+    def _id_faults(self) -> Iterable[tuple[str, str]]:
         known = []
         for noun, sort, things in (("robot", Robot, self.robots), ("task", Task, self.tasks)):
             if strangers := [thing for thing in things if not isinstance(thing, sort)]:
@@ -128,17 +128,17 @@ class Problem:
             known.append(Counter(thing.id for thing in things))
             for identifier, count in known[-1].items():
                 if count > 1:
-                    yield f"{noun} id {identifier!r} is used {count} times"
+                    yield f"{noun} id {identifier!r}", f" is used {count} times"
         for pair in self.forbidden:
             for noun, identifier, ids in zip(("robot", "task"), pair, known, strict=True):
                 if identifier not in ids:
-                    yield f"forbidden pair {pair!r}: there is no {noun} {identifier!r}"
+                    yield f"forbidden pair {pair!r}", f": there is no {noun} {identifier!r}"
 
-    def _place_faults(self) -> Iterable[str]:
+    def _place_faults(self) -> Iterable[tuple[str, str]]:
         if self.travel is not None:
             for task in self.tasks:
                 if task.cost is None:
-                    yield f"task {task.id!r}: with a travel matrix, give a cost and no places"
+                    yield f"task {task.id!r}", ": with a travel matrix, give a cost and no places"
             return
         places: list[tuple[str, str, str, Point | None]] = [
             ("robot", robot.id, "position", robot.position) for robot in self.robots
@@ -150,7 +150,7 @@ class Problem:
                 places.append(("task", task.id, name, task.target))
         for noun, identifier, name, place in places:
             if place is None:
-                yield f"{noun} {identifier!r} needs a {name}, as there is no travel matrix"
+                yield f"{noun} {identifier!r}", f" needs a {name}, as there is no travel matrix"
                 continue
             try:
                 if noun == "robot":
@@ -158,7 +158,7 @@ class Problem:
                 else:
                     self.distance.check(place)
             except PlaceError as error:
-                yield f"{noun} {identifier!r}: {name} ({place[0]:g}, {place[1]:g}) {error}"
+                yield f"{noun} {identifier!r}", f": {name} ({place[0]:g}, {place[1]:g}) {error}"
 
     def _checked_matrix(self, travel: ArrayLike) -> Floats:
         shape = (len(self.tasks) + len(self.robots), len(self.tasks))
@@ -179,8 +179,10 @@ class Problem:
         _refuse(
             InputError,
             (
-                f"travel from {origins[row].id!r} to {self.tasks[column].id!r} must be between 0 "
-                f"and {LARGEST_NUMBER:g}, not {matrix[row, column]}"
+                (
+                    f"travel from {origins[row].id!r} to {self.tasks[column].id!r}",
+                    f" must be between 0 and {LARGEST_NUMBER:g}, not {matrix[row, column]}",
+                )
                 for row, column in np.argwhere(~((matrix >= 0) & (matrix <= LARGEST_NUMBER)))
             ),
         )
@@ -233,7 +235,7 @@ class Problem:
             for robot_id, task_id in self.forbidden:
                 allowed[robot_number[robot_id], task_number[task_id]] = False
 
-        def why_impossible(number: int) -> str:
+        def why_impossible(number: int) -> tuple[str, str]:
             task = self.tasks[number]
             cause = "every robot that could do it is forbidden to, or lacks its capability"
             if not reachable[:, number].any():
@@ -245,7 +247,7 @@ class Problem:
                     cause = "there is no way back from its station to its pod"
             elif task.capability and not able[task.capability].any():
                 cause = f"no robot has the capability {task.capability!r}"
-            return f"task {task.id!r}: {cause}"
+            return f"task {task.id!r}", f": {cause}"
 
         _refuse(InfeasibleError, map(why_impossible, np.flatnonzero(~allowed.any(axis=0)).tolist()))
         return np.ascontiguousarray(allowed)
@@ -321,10 +323,10 @@ def _distinct(places: Floats) -> tuple[Floats, NDArray[np.int32]]:
     return places[first], index.astype(np.int32)
 
 
-def _refuse(error: type[Exception], causes: Iterable[str]) -> None:
-    """Raise one error with a line for each cause, if there is any."""
-    lines = list(causes)
-    if len(lines) > _MAX_CAUSES_SHOWN:
-        lines[_MAX_CAUSES_SHOWN:] = [f"and {len(lines) - _MAX_CAUSES_SHOWN} more"]
-    if lines:
-        raise error("\n".join(lines))
+def _refuse(error: type[Exception], found: Iterable[tuple[str, str]]) -> None:
+    """Raise one error if there is any fault. Each is its subject, and the rest of its line."""
+    faults = Faults()
+    for subject, rest in found:
+        faults.add_line(subject + rest, rest, subject)
+    if faults:
+        raise error(str(faults))

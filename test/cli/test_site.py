@@ -15,7 +15,7 @@ from test.fleet.support import move
 
 MOVES = "id,kind,pod_x,pod_y,dest_x,dest_y"
 FLEET = """\
-robots: [{id: agv1, start: [1, 1, 3.14]}]
+robots: [{id: agv1, start: [1, 1, 3.14], parking: [2, 1]}]
 stations: [{id: pack1, pose: [0, 4, 1.57]}]
 """
 
@@ -98,7 +98,7 @@ def test_a_fleet_file_gives_robots_and_stations(durations, makespan, caplog, opt
     write(fleet_yaml=FLEET, picks_csv="id,kind,pod_x,pod_y,station\nt1,pick,5,4,pack1")
     assert makespan(f"picks.csv {option} fleet.yaml") == 17
     assert durations(f"picks.csv {option} fleet.yaml") == [17, 17]
-    assert load_tasks("picks.csv", locations="fleet.yaml")[0].request.station == (0, 4)
+    assert load_tasks("picks.csv", **{option[2:]: "fleet.yaml"})[0].request.station == (0, 4)
     assert not caplog.records
 
 
@@ -202,3 +202,49 @@ def test_capabilities_match_by_one_rule(durations, makespan, asked):
     dispatcher.submit([move("t1", (10, 0), (40, 0), capability=asked)], 0)
     dispatcher.poll(0)
     assert dispatcher.tasks(0)[0].robot_id == "able"
+
+
+@pytest.mark.parametrize(
+    ("column", "seconds"),
+    [
+        *((it, 120) for it in ("Minutes", "Time/min", "time-min", "Minutes per pick", "TimeMin")),
+        *((it, 120) for it in ("Time (min) planned", "Time in min.", "Dauer_Minuten")),
+        *((it, 2) for it in ("min_time", "H", "Second scan", "Time in", "Durée", "Długość")),
+    ],
+)
+def test_a_mapped_column_keeps_its_unit(column, seconds):
+    Path("t.csv").write_text(f"id,kind,pod,station,{column}\nt,pick,1 1,2 2,2", "utf-8")
+    [task] = load_tasks("t.csv", columns={"handling_time": column})
+    assert task.request.service_time == seconds
+
+
+@pytest.mark.parametrize(
+    ("column", "value"), [("Speed km/h", 7.2), ("v_kmh", 7.2), ("v_mm_s", 2000), ("m per min", 120)]
+)
+def test_a_mapped_speed_keeps_its_unit(column, value):
+    write(robot_csv=f"id,x,y,{column}\nr1,0,0,{value}")
+    problem, _ = load_stream("far.csv", robots="robot.csv", columns={"robots.speed": column})
+    assert problem.robots[0].speed == 2
+
+
+def test_submit_takes_the_robots_and_the_map_of_solve(run):
+    write(fleet_yaml=FLEET, picks_csv="id,kind,pod,station\nt1,pick,5 4,pack1\nt2,pick,5 4,pack2")
+    refusal = run("submit picks.csv --robots fleet.yaml --map maps/warehouse.yaml", 2)
+    assert "ignored maps/warehouse.yaml, as the allocator has its own map" in refusal
+    assert "'pack2' is not in the list of locations; 'pack1' is" in refusal
+
+
+def test_generate_keeps_to_the_lanes_of_a_fleet_file_that_is_given_as_the_map(run):
+    write(fleet_yaml="{map: maps/warehouse.yaml, lanes: lanes/hall.lif.json}")
+    run("generate --map fleet.yaml -o made.json")
+    problem, _ = load_stream("made.json")
+    assert {task.pod for task in problem.tasks} <= set(problem.distance.locations.values())
+
+
+def test_many_tasks_that_no_robot_can_do_get_one_message(run):
+    rows = "".join(f"\nt{number},move,1,0,2,0,heavy" for number in range(1000))
+    write(heavy_csv=f"{MOVES},capability{rows}")
+    assert run("simulate heavy.csv --robots robot.csv", 3) == (
+        "error: task 't0': no robot has the capability 'heavy'. 1,000 have this fault: "
+        "task 't0', task 't1', task 't2', task 't3', task 't4', ...\n"
+    )

@@ -28,6 +28,9 @@ def read(tmp_path):
         ("20250314085930", "20250314090030"),
         ("202503140859", "202503140900"),
         ("20250314085930250", "20250314090030250"),
+        ("20250314085930.0", "20250314090030.0"),
+        ("0 min", "1 min"),
+        ("2025-03-14 04:59-05:00", "2025-03-14 05:00-05:00"),
         ("20250314T085930Z", "20250314T100030+0100"),
         ("20250314 085930", "20250314 090030"),
         ("2025-03-14-08.59.30.000000", "2025-03-14-09.00.30.000000"),
@@ -61,6 +64,11 @@ def test_two_tasks_a_minute_apart(read, caplog, times):
         (("Mon 2025-03-14 08:00",), "row 2.* must be seconds or like"),
         (("March 2025 08:00",), "row 2.* must be seconds or like"),
         (("085930", "090030"), "row 2.* seconds or a time of day"),
+        (("085930.0", "090030.0"), "row 2.* seconds or a time of day"),
+        (("08.59", "09.00"), "row 2.* seconds or a time of day"),
+        (("2025031408593000", "2025031409003000"), "row 2.* a date or seconds"),
+        (("2025-03-14 08:00-09:00", "2025-03-14 09:00-10:00"), "row 2.* a span"),
+        (("21:00-22:00", "22:00-23:00", "23:00-00:00"), "row 2.* a span"),
         (("20250314", "20250315"), "row 2.* a date or seconds"),
         (("250314085930",), "row 2.* neither a Unix time"),
         (("14032025085930",), "row 2.* neither a Unix time"),
@@ -87,6 +95,8 @@ def test_what_is_unclear_is_refused_by_its_row_and_column(read, times, cause):
     ("times", "note"),
     [
         (("105930", "110030"), "looks like a time of day"),
+        (("8.59", "9.00"), "looks like a time of day"),
+        (("2025-03-14 08:00", "2025-03-14"), "row 3: release_time '2025-03-14' has no time of day"),
         (("45730,375", "45730,376"), "spreadsheet's dates"),
         (("5", "9", "999999999"), "row 4: release_time"),
         (("08:59", "09:00"), "hours and minutes"),
@@ -107,9 +117,21 @@ def test_what_looks_like_something_else_is_noted(read, caplog, times, note):
         ("hhmmss", ("85930", "090030")),
         ("mm:ss", ("1:30", "02:30")),
         ("dd/mm/yyyy hh:mm", ("07/03/2025 23:59", "08/03/2025 00:00")),
+        ("mm:ss.0", ("1:30.5", "02:30.5")),
+        ("min:sec", ("59:30", "1:00:30")),
+        ("hh.mm", ("8.59", "09.00")),
+        ("hhmmss", ("85930.0", "90030.0")),
+        ("hh:mm dd/mm/yyyy", ("23:59 07/03/2025", "00:00 08/03/2025")),
+        ("m.d.yyyy", ("03.07.2025 23:59", "03.08.2025 00:00")),
+        ("d/m/y", ("7/3/2025 23:59", "8/3/2025 00:00")),
         ("MM/DD/YY", ("3/7/25 23:59", "3/8/25 0:00")),
     ],
 )
 def test_the_header_settles_it(read, caplog, unit, times):
     assert read(*times, column=f"Release time ({unit})") == [0, 60]
     assert not caplog.records
+
+
+def test_a_stated_order_that_cannot_be_read_is_refused(read):
+    with pytest.raises(InputError, match="release_time cannot be read as yyyy-dd-mm"):
+        read("2025-07-03 23:59", "2025-08-03 00:00", column="release_time (yyyy-dd-mm)")

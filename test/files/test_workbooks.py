@@ -1,5 +1,5 @@
 import zipfile
-from datetime import datetime, time
+from datetime import date, datetime, time
 
 import openpyxl
 import pytest
@@ -107,3 +107,16 @@ def test_limits_hold_for_the_unpacked_content(save, monkeypatch, old, new, cause
     assert path.stat().st_size < 10_000
     with pytest.raises(InputError, match=cause):
         load_tasks(path)
+
+
+def test_a_real_date_joins_with_its_time_of_day(save, caplog):
+    path = save(
+        Export=[
+            ["id", "kind", "pod", "target", "Date", "Time"],
+            ["a", "move", "1 2", "3 4", date(2025, 3, 7), time(23, 59)],
+            ["b", "move", "1 2", "3 4", date(2025, 3, 8), time(0, 0)],
+        ]
+    )
+    tasks = load_tasks(path, columns={"release_time": "Date+Time"})
+    assert [task.release_time for task in tasks] == [0, 60]
+    assert not caplog.records

@@ -30,6 +30,8 @@ BATCH = 500
 @click.argument("file")
 @click.option("--locations", metavar="FILE", help="The places that are given by name.")
 @click.option("--fleet", metavar="FILE", help="A fleet file, whose stations are given by name.")
+@click.option("--robots", metavar="FILE", help="As in solve, but only a fleet file counts here.")
+@click.option("--map", metavar="FILE", help="The same.")
 @lane_options
 @spelling_options
 @click.option("--timed", is_flag=True, help="Send each task at its release_time, not all at once.")
@@ -116,9 +118,9 @@ def _show(replies: list["Reply"], total: int, as_json: bool) -> None:
 
 
 def _listed(causes: list[tuple[str, str]], file: str = "") -> str:
-    from opmatsp_allocator.files.parsing.faults import Faults
     from opmatsp_allocator.files.parsing.record import short_repr
     from opmatsp_allocator.files.tables import printable
+    from opmatsp_allocator.model.faults import Faults
 
     faults = Faults()
     for name, reason in causes:

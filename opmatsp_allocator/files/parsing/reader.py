@@ -24,7 +24,6 @@ from opmatsp_allocator.files.parsing.csv_table import (
     parse_csv,
     table_of,
 )
-from opmatsp_allocator.files.parsing.faults import Faults
 from opmatsp_allocator.files.parsing.json_yaml import parse_json, parse_yaml
 from opmatsp_allocator.files.parsing.normalization import DECIMAL_MARKS, NumberFormat, key_of
 from opmatsp_allocator.files.parsing.record import InputRecord, SourceFile, id_names, short_repr
@@ -37,6 +36,7 @@ from opmatsp_allocator.files.parsing.text import (
     read_bytes,
 )
 from opmatsp_allocator.files.parsing.workbook import UNCALCULATED, Workbook
+from opmatsp_allocator.model.faults import Faults
 
 _FORMATS = {".json": "json", ".yaml": "yaml", ".yml": "yaml", ".csv": "csv", ".tsv": "csv"}
 _YAML_LIST = re.compile(

@@ -15,6 +15,7 @@ from opmatsp_allocator.files.parsing.normalization import unit_of
 from opmatsp_allocator.files.parsing.record import InputRecord, short_repr
 from opmatsp_allocator.files.parsing.text import log, trimmed
 from opmatsp_allocator.files.parsing.timestamps import ORDERS, Timestamp, read_timestamp
+from opmatsp_allocator.files.parsing.units import without_unit
 
 _KEY = "release_time"
 _SECONDS, _UNIX_TIME, _TIME_OF_DAY = "seconds", "a Unix time", "a time of day"
@@ -22,9 +23,19 @@ _DAY = 86_400
 
 _NOT_A_NUMBER = re.compile(r"[:/]|\d-\d|\d\.\d\d?\. ?\d|^\d{8}[T _]\d|[^\W\d_]{3}|\d年")
 # A date in digits, alone or with its minutes, seconds or milliseconds.
-_PACKED = re.compile(r"(19|20|99|00)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6}|\d{9})")
-_PACKED_DAY = re.compile(r"20[0-3]\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([01]\d|2[0-3])?")
-_PACKED_CLOCK = re.compile(r"([01]?\d|2[0-3])[0-5]\d([0-5]\d)?")
+_PACKED = re.compile(r"(19|20|99|00)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6}([.,]\d+)?|\d{9})")
+# With its hour, or down to hundredths, it is as long as a Unix time.
+_PACKED_DAY = re.compile(
+    r"20[0-3]\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(([01]\d|2[0-3])(([0-5]\d){2}\d\d)?)?"
+)
+_PACKED_CLOCK = re.compile(r"([01]?\d|2[0-3])[0-5]\d([0-5]\d)?([.,]0)?")
+_DOTTED_CLOCK = re.compile(r"([01]?\d|2[0-3])\.[0-5]\d")
+# 08:00-09:00 is either an hour's slot, or a time nine hours behind UTC.
+_SLOT = re.compile(r"(?:^| )(\d\d?:\d\d) ?-(\d\d?:\d\d)$")
+# Formats that a header may state.
+_CLOCK_FORMAT = re.compile(r"h+\d*[:.]?m+i?([:.]?s+)?")
+_DATE_FORMAT = re.compile(r"(?<![a-z])([dmy])\1*[ ./-]?([dmy])\2*[ ./-]?([dmy])\3*(?![a-su-z])")
+_MINUTES_FORMAT = re.compile(r"m+(in)?:s+(ec)?([.,]\w+)?")
 _ROUNDED = re.compile(r"\d([.,]\d{,8})?E\+?\d+", re.I)
 # From 2001 to 2039, in seconds or in their thousandths, millionths or billionths.
 _UNIX_TIMES = (1e9, 2.2e9)
@@ -61,6 +72,7 @@ def release_times(records: list[InputRecord]) -> list[float]:
     if first in (_SECONDS, _UNIX_TIME):
         times = [cell.value for cell in cells if isinstance(cell.value, float)]
     else:
+        _check_slots(cells)
         cells, times = _moments(cells, hint)
     if first == _SECONDS:
         if not hint:
@@ -81,12 +93,17 @@ def _read(record: InputRecord) -> _Cell | None:
         return None
     text = trimmed(str(value)).removeprefix("'") if isinstance(value, str | int | float) else ""
     spelt, hint = text, unit_of(record.name(_KEY))
-    if hint in ("hhmm", "hhmmss") and re.fullmatch(rf"\d{{1,{len(hint)}}}", text):
-        spelt = ":".join(re.findall("..", text.zfill(len(hint))))
-    elif hint == "mm:ss":
-        spelt = f"00:{text.zfill(5)}"
+    if hint in ("hhmm", "hhmmss") and (
+        digits := re.fullmatch(rf"(\d{{1,{len(hint)}}})([.,]0)?", text)
+    ):
+        spelt = ":".join(re.findall("..", digits[1].zfill(len(hint))))
+    elif hint == "hh.mm" and _DOTTED_CLOCK.fullmatch(text):
+        spelt = text.replace(".", ":")
+    elif _MINUTES_FORMAT.fullmatch(hint) and text.count(":") == 1:
+        spelt = f"00:{'0' * (text.index(':') == 1)}{text}"
     is_date = _PACKED.fullmatch(text) or (hint.startswith("yyyymmdd") and text.isdigit())
-    if is_date or (isinstance(value, str) and _NOT_A_NUMBER.search(spelt)) or spelt != text:
+    is_word = isinstance(value, str) and _NOT_A_NUMBER.search(without_unit(_KEY, text)[1])
+    if is_date or is_word or spelt != text:
         if stamp := read_timestamp(spelt):
             return _Cell(record, text, stamp)
         record.error(f"{_KEY} must be seconds or like 2025-01-31 08:30:00, not {short_repr(text)}")
@@ -114,7 +131,10 @@ def _sort_of(value: float | Timestamp) -> str:
 def _moments(cells: list[_Cell], hint: str) -> tuple[list[_Cell], list[float]]:
     """The cells that fit the column's order of day, month and year, and their Unix times."""
     stamps = [cell.value for cell in cells if isinstance(cell.value, Timestamp)]
-    stated = "".join(dict.fromkeys(re.findall(r"([dmy])\1", hint)))
+    pattern = _DATE_FORMAT.search(_CLOCK_FORMAT.sub(" ", hint))
+    stated = "".join(pattern.groups()) if pattern and len(set(pattern.groups())) == 3 else ""
+    if stated and stated not in ORDERS:
+        cells[0].record.column_error(f"{_KEY} cannot be read as {hint}; use 2025-01-31")
     fits = {
         order: [not stamp.days or order in stamp.days for stamp in stamps]
         for order in ((stated,) if stated in ORDERS else ORDERS)
@@ -146,14 +166,28 @@ def _moments(cells: list[_Cell], hint: str) -> tuple[list[_Cell], list[float]]:
     return cells, readings[0]
 
 
+def _check_slots(cells: list[_Cell]) -> None:
+    slots = [found.groups() for cell in cells if (found := _SLOT.search(cell.text))]
+    # A place has two offsets at most, for summer and for winter.
+    many_ends = len({end for _, end in slots}) > 2
+    if len(slots) == len(cells) and (many_ends or all(a.zfill(5) < b.zfill(5) for a, b in slots)):
+        cells[0].refuse("could be a span or have a time zone; give one time, with its seconds")
+
+
 def _check_seconds(cells: list[_Cell], times: Sequence[float]) -> None:
     advice = f"call the column '{_KEY} (s)'"
-    digits = max(len(cell.text) for cell in cells)
+    # The clock that all cells could be, and the number from which that is likely.
+    clock, earliest = "", 0
     if max(times) >= 100 and all(_PACKED_CLOCK.fullmatch(cell.text) for cell in cells):
-        advice += f" or '{_KEY} ({'hhmmss' if digits > 4 else 'hhmm'})'"
-        if padded := [cell for cell in cells if cell.text.startswith("0")]:
+        is_long = any(re.match(r"\d{5}", cell.text) for cell in cells)
+        clock, earliest = ("hhmmss", 10_000) if is_long else ("hhmm", 500)
+    elif len(cells) > 1 and all(_DOTTED_CLOCK.fullmatch(cell.text) for cell in cells):
+        clock, earliest = "hh.mm", 5
+    if clock:
+        advice += f" or '{_KEY} ({clock})'"
+        if padded := [cell for cell in cells if re.match(r"0\d", cell.text)]:
             padded[0].refuse(f"could be seconds or a time of day; {advice}")
-        elif min(times) >= (10_000 if digits > 4 else 500):
+        elif min(times) >= earliest:
             _note(cells[0], f"is read as seconds, but looks like a time of day; {advice}")
             return
     as_days = _SPREADSHEET_DAYS[0] < min(times) <= max(times) < _SPREADSHEET_DAYS[1]
@@ -194,8 +228,16 @@ def _check_dates(cells: list[_Cell], times: Sequence[float]) -> None:
     if any(unreal) and max(times) - min(times) > _LONGEST_PAUSE:
         for cell in compress(cells, unreal):
             cell.refuse("looks like a placeholder for no date; give the time, or leave it empty")
-    else:
-        _note_long_pause(cells, times)
+        return
+    _note_long_pause(cells, times)
+    bare = [cell for cell, time in zip(cells, times, strict=True) if _is_bare_date(cell, time)]
+    if 0 < len(bare) < len(cells) and any(":" in cell.text for cell in cells):
+        count = f"; {len(bare):,} rows have none" if len(bare) > 1 else ""
+        _note(bare[0], f"has no time of day, and counts as midnight{count}")
+
+
+def _is_bare_date(cell: _Cell, time: float) -> bool:
+    return time % _DAY == 0 and ":" not in cell.text
 
 
 def _note_long_pause(cells: list[_Cell], times: Sequence[float]) -> None:

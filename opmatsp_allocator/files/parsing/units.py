@@ -13,9 +13,9 @@ def _sizes(*spellings: tuple[str, float]) -> dict[str, float]:
 
 SECONDS = _sizes(
     ("ms msec millisecond milliseconds", 1e-3),
-    ("s sec secs sek second seconds", 1.0),
-    ("min mins minute minutes", 60.0),
-    ("h hr hrs hour hours", 3600.0),
+    ("s sec secs sek second seconds sekunden", 1.0),
+    ("min mins minute minutes minuten", 60.0),
+    ("h hr hrs hour hours stunden", 3600.0),
 )
 _METRES = _sizes(
     ("mm", 1e-3),
@@ -29,7 +29,7 @@ _SPEEDS = {
     f"{length}/{time}": metres / seconds
     for length, metres in _METRES.items()
     for time, seconds in SECONDS.items()
-}
+} | _sizes(("mps", 1.0), ("kmh kph", 1 / 3.6), ("mph", 0.44704))
 # By the end of a field's name: its units, and the words for them.
 _QUANTITIES: tuple[tuple[re.Pattern[str], dict[str, float], str], ...] = (
     (re.compile(r"(time|readyat)$"), SECONDS, "ms, s, min or h"),
@@ -41,6 +41,8 @@ _QUANTITIES: tuple[tuple[re.Pattern[str], dict[str, float], str], ...] = (
     (re.compile(r"(pose|start|parking|origin)$"), {"m": 1.0, "metres": 1.0, "meters": 1.0}, "m"),
     (re.compile(""), _METRES, "mm, cm, m, km, in or ft"),
 )
+_UNITS = {*SECONDS, *_METRES, *_SPEEDS} - {"in"}
+_WORD = re.compile(r"[A-Z]?[^\W\d_A-Z]+|[A-Z]+(?![a-z])|\d+")
 _WITH_UNIT = re.compile(r"(.*\d) ?([a-z/]+)")
 
 
@@ -68,9 +70,17 @@ def without_unit(name: str, text: str) -> tuple[str, str]:
 
 
 def stated_unit(name: str) -> str:
-    """The unit of a column with a name of the user's own: in brackets, or as in `pick_time_min`."""
+    """The unit of a column with a name of the user's own.
+
+    It is in brackets, at the end as in `pick_time_min` and `Speed km/h`, or spelt out anywhere.
+    """
     if unit := unit_of(name):
         return unit
-    *words, last = re.split(r"[\s_]+|(?<=[a-z])(?=[A-Z])", name.strip())
-    last = last.casefold()
-    return last if words and last != "in" and (last in SECONDS or last in _METRES) else ""
+    name = name[:200]
+    words = [word.lower() for word in _WORD.findall(name) if word.lower() not in ("in", "per")]
+    # A short word may be something else: a column called H, or the start of `min_time`.
+    ratio = ["/".join(words[-2:])] if len(words) > 1 else []
+    last = words[-1:] if len(name) > 2 else []
+    bracketed = re.findall(r"[(\[]([^()\[\]]*)[)\]]", name.lower())
+    spelt_out = [word for word in words if len(word) > 4 and word.endswith(("s", "en"))]
+    return next((it for it in (*bracketed, *ratio, *spelt_out, *last) if it in _UNITS), "")

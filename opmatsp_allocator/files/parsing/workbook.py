@@ -9,7 +9,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import date, time, timedelta
+from datetime import date, datetime, time, timedelta
 from itertools import repeat
 from typing import Any
 
@@ -140,10 +140,13 @@ def _text_of(cell: Any) -> str:
     if isinstance(value, timedelta):
         minutes, seconds = divmod(value.total_seconds(), 60)
         return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+    shown = cell.number_format or ""
+    # A bare date is held as its midnight, and its time of day may be in another column.
+    if isinstance(value, datetime) and value.time() == time() and "h" not in shown.lower():
+        return str(value.date())
     if isinstance(value, bool | date | time):
         return str(value)
     if value % 1:
         return unambiguous(f"{value:.15g}")
     # An id such as 00041 is often a number that is shown with leading zeros.
-    shown = cell.number_format or ""
     return f"{int(value):0{len(shown) if set(shown) == {'0'} else 1}d}"

@@ -1,4 +1,4 @@
-"""The faults of users' files, each told once however many rows have it."""
+"""The faults of a problem or its files, each told once however many rows have it."""
 
 import re
 from dataclasses import dataclass, field
@@ -31,11 +31,15 @@ class Faults:
     def add(self, cause: str, file: str = "", where: str = "", subject: str = "") -> None:
         """`where` is such as "row 7", and `subject` such as "task 't1'"."""
         place = ", ".join(filter(None, (file, where)))
-        line = ": ".join(filter(None, (place, subject, cause)))
+        self.add_line(
+            ": ".join(filter(None, (place, subject, cause))), cause, where or subject, file
+        )
+
+    def add_line(self, line: str, cause: str, in_a_row: str, file: str = "") -> None:
+        """A fault that is already worded. `in_a_row` stands for it among others of its kind."""
         if line in self._seen:
             return
         self._seen.add(line)
-        in_a_row = where or subject
         pattern = _VALUE.sub("", cause).partition(";")[0] if in_a_row else cause
         kind = self._kinds.setdefault((file, pattern), _Kind())
         kind.count += 1
