@@ -7,7 +7,7 @@ from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.files.parsing.columns import ColumnMap
 from opmatsp_allocator.files.parsing.reader import FileReader
 from opmatsp_allocator.files.parsing.record import InputRecord
-from opmatsp_allocator.files.parsing.text import FilePath
+from opmatsp_allocator.files.parsing.text import FilePath, log, name_of
 from opmatsp_allocator.files.parsing.times import release_times
 from opmatsp_allocator.files.places import LOCATION_COLUMNS, Places, place_columns, with_ids
 from opmatsp_allocator.files.sites import fleet_files, read_lanes
