@@ -86,7 +86,9 @@ def _plan_of(instance: Instance, timetable: Timetable, allocation: Plan, weights
     proved = is_proof(allocation.lower_bound, objective)
     routes, paths, empty_travel = {}, {}, 0.0
     times: dict[str, tuple[float, float]] = {}
-    for robot, route, steps in zip(robot_ids, *timetable, strict=True):
+    for robot, route, path in zip(robot_ids, *timetable, strict=True):
+        # Once all tasks are done, nobody needs to make way.
+        steps = path[(path["edge"] < 0) | (path["begin"] < makespan - 1e-6)]
         routes[robot] = [problem.tasks[task].id for task in route]
         paths[robot] = _waypoints(roadmap.points, steps)
         stops = steps["end"][steps["edge"] < 0][1:].reshape(-1, STOPS_A_TASK).tolist()

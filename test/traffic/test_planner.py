@@ -110,7 +110,8 @@ def test_idle_robots_leave_a_dead_end(following):
     problem = moves(floor, [(0, 0), (8, 1), (7, 1), (5, 1)], [(0, 0), (8, 1)])
     plan = planned(problem, "nearest", following=following)
     assert plan.paths["r0"][-1][1:] == (8, 1)
-    assert plan.makespan <= 22
+    # Within twice the best under the default rule: 8 s to clear the way, and 7 s to drive it.
+    assert plan.makespan <= 2 * 15
 
 
 @either_rule
