@@ -55,6 +55,11 @@ log = logging.getLogger(__name__)
     "often as you like.  [default: FILE's robots]",
 )
 @click.option(
+    "--traffic",
+    is_flag=True,
+    help="Robots block each other, and traffic control routes them under both rules.",
+)
+@click.option(
     "--target-p95-wait",
     type=options.NUMBER,
     metavar="SECONDS",
@@ -133,6 +138,7 @@ def simulate(
     rate: float | None,
     load: float | None,
     sizes: tuple[list[int], ...],
+    traffic: bool,
     target_p95_wait: float | None,
     target_mean_wait: float | None,
     target_throughput: float | None,
@@ -151,8 +157,8 @@ def simulate(
 ) -> None:
     """Play FILE's tasks through the dispatcher in virtual time, beside nearest-robot dispatch.
 
-    A wait lasts from a task's release until its pod is lifted. Robots do not block each other in
-    this simulation. The same seed gives the same figures. Ctrl-C prints the rows so far.
+    A wait lasts from a task's release until its pod is lifted. Robots block each other only with
+    --traffic. The same seed gives the same figures. Ctrl-C prints the rows so far.
     """
     shape = options.chosen_format(as_json, as_csv)
     if rate is not None and load is not None:
@@ -184,7 +190,7 @@ def simulate(
     if load:
         rate = 3600 * load * full_rate(problem, settings.lift_time + settings.lower_time)
     robots, stream = with_permits(problem, timed)
-    workload = Workload(robots, stream, problem.distance, stations, rate, bool(task_log))
+    workload = Workload(robots, stream, problem.distance, stations, rate, bool(task_log), traffic)
     tried = dict.fromkeys(size for group in sizes for size in group) or [len(robots)]
     trials = trials_of(tried, variants, range(seed, seed + seeds))
     trials = with_one_recorded(trials) if animate else trials

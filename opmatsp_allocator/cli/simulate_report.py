@@ -6,7 +6,7 @@ from dataclasses import fields
 from typing import Any, NamedTuple
 
 from opmatsp_allocator.files.tables import Cell, format_csv, format_table, printable
-from opmatsp_allocator.sim.run import Figures
+from opmatsp_allocator.sim.run import Figures, TrafficFigures
 from opmatsp_allocator.sim.sizing import Row, Targets, rule_names, smallest_fleets
 from opmatsp_allocator.sim.sweep import NEAREST, Workload
 
@@ -27,6 +27,8 @@ _COLUMNS = {
     "p95_wait": _Column("p95 wait s", 1, with_spread=True),
     "empty_travel": _Column("empty m", 0),
     "utilisation": _Column("utilisation", None),
+    "blocked_time": _Column("blocked s", 0),
+    "blocked_share": _Column("blocked", None),
 }
 _TARGETS = {
     "throughput": "at least {:g} tasks an hour",
@@ -34,17 +36,20 @@ _TARGETS = {
     "p95_wait": "a 95th-percentile wait of at most {:g} s",
 }
 _NOTE = "Robots do not block each other in this simulation."
+_TRAFFIC_NOTE = "Robots block each other, under the same traffic control for both rules."
 
 
 def report(rows: Sequence[Row], workload: Workload, targets: Targets, shape: str) -> str:
     seeds = max(len(row.runs) for row in rows)
+    names = [it.name for it in fields(TrafficFigures if workload.traffic else Figures)]
     if shape == "table":
+        note = _TRAFFIC_NOTE if workload.traffic else _NOTE
         spread = f" Means of {seeds} seeds, with their range." if seeds > 1 else ""
-        parts = [_table(rows, targets, seeds > 1), f"{workload}.{spread} {_NOTE}"]
+        parts = [_table(rows, names, targets, seeds > 1), f"{workload}.{spread} {note}"]
         if targets.given():
             parts.append(_verdict(rows, targets, seeds > 1))
         return "\n\n".join(parts) + "\n"
-    results = [_fields(row, targets, seeds > 1) for row in rows]
+    results = [_fields(row, names, targets, seeds > 1) for row in rows]
     if any(row.reason for row in rows):
         results = [it | {"reason": row.reason} for it, row in zip(results, rows, strict=True)]
     if shape == "csv":
@@ -61,9 +66,9 @@ def report(rows: Sequence[Row], workload: Workload, targets: Targets, shape: str
     return json.dumps(document) + "\n"
 
 
-def _fields(row: Row, targets: Targets, with_spread: bool) -> dict[str, Any]:
+def _fields(row: Row, names: list[str], targets: Targets, with_spread: bool) -> dict[str, Any]:
     result: dict[str, Any] = {"robots": row.robots, **row.rule._asdict()}
-    spreads = {it.name: row.spread(it.name) if row.runs else None for it in fields(Figures)}
+    spreads = {name: row.spread(name) if row.runs else None for name in names}
     result |= {name: spread and spread.mean for name, spread in spreads.items()}
     for name, spread in spreads.items() if with_spread else ():
         result |= {f"{name}_min": spread and spread.least, f"{name}_max": spread and spread.most}
@@ -72,13 +77,14 @@ def _fields(row: Row, targets: Targets, with_spread: bool) -> dict[str, Any]:
     return result
 
 
-def _table(rows: Sequence[Row], targets: Targets, with_spread: bool) -> str:
+def _table(rows: Sequence[Row], names: list[str], targets: Targets, with_spread: bool) -> str:
     columns: list[tuple[str, list[Cell]]] = [
         ("robots", [row.robots for row in rows]),
         ("dispatch", [row.rule.dispatch for row in rows]),
         ("window s", [row.rule.window for row in rows]),
     ]
-    for name, column in _COLUMNS.items():
+    for name in (name for name in _COLUMNS if name in names):
+        column = _COLUMNS[name]
         spreads = [row.spread(name) if row.runs else None for row in rows]
         columns.append((column.title, [column.cell(it.mean) if it else None for it in spreads]))
         if with_spread and (column.with_spread or name in targets.given()):

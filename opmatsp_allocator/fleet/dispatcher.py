@@ -29,7 +29,7 @@ from opmatsp_allocator.fleet.messages import (
     TaskState,
     TaskStatus,
 )
-from opmatsp_allocator.fleet.planning import tentative
+from opmatsp_allocator.fleet.planning import forecast, tentative
 from opmatsp_allocator.fleet.planning.jobs import Job, Result
 from opmatsp_allocator.fleet.planning.window_solver import WindowSolver
 from opmatsp_allocator.fleet.protocol import (
@@ -229,6 +229,17 @@ class Dispatcher:
             self._history.on_report(report)
             if task and not task.state.final:
                 self._mode.on_report(task, report)
+
+    def on_estimate(self, robot_id: str, seconds: float, now: float) -> None:
+        """Traffic control expects the robot's task in hand to end in so many seconds.
+
+        Until the task's next phase, that replaces the estimate for an empty floor. So the tasks
+        that were to follow can go to other robots.
+        """
+        self._set_time(now)
+        robot = self._known(robot_id, "forecast")
+        if robot and robot.work.committed and 0 <= seconds < math.inf:
+            forecast.expect_end(self._fleet, robot.work.committed[0], seconds)
 
     def on_plan(self, result: Result, now: float) -> None:
         self._set_time(now)

@@ -1,1 +1,1 @@
-"""Simulated robots, and runs in virtual time. Robots do not block each other here."""
+"""Simulated robots, and runs in virtual time. They block each other only on a `shared_floor`."""

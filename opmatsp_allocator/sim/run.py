@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,9 @@ from opmatsp_allocator.model import Robot
 from opmatsp_allocator.sim.robot import SimulatedRobot
 from opmatsp_allocator.sim.tracks import Recorder
 from opmatsp_allocator.travel import Distance
+
+if TYPE_CHECKING:
+    from opmatsp_allocator.sim.shared_floor import SharedFloor
 
 Stream = Sequence[tuple[float, TaskRequest]]
 """Requests with the seconds at which they arrive."""
@@ -54,6 +57,14 @@ class Figures:
     """The share of the robots' time spent driving, lifting, serving and lowering."""
 
 
+@dataclass(frozen=True, kw_only=True)
+class TrafficFigures(Figures):
+    blocked_time: float
+    """For which robots had somewhere to go and stood waiting for others, summed over them."""
+    blocked_share: float
+    """The same, as a share of the robots' time."""
+
+
 class TaskTimes(NamedTuple):
     """Who did a task, and when, in the stream's seconds."""
 
@@ -76,10 +87,11 @@ def simulate(
     dispatcher_type: Callable[[Settings, Site, Distance, Stored], Dispatcher] = Dispatcher,
     on_task_done: Callable[[TaskTimes], object] = lambda _: None,
     recorder: Recorder | None = None,
+    floor: "SharedFloor | None" = None,
 ) -> Figures:
     """Messages take no time, and a window's plan takes `settings.time_limit`. With
     `settings.iterations`, which here counts for each task of a window, the same input always gives
-    the same figures."""
+    the same figures. On a `floor`, robots block each other, and these are `TrafficFigures`."""
     if not stream:
         raise InputError("there are no tasks to simulate")
     settings = replace(settings, **FIXED_SETTINGS)
@@ -90,7 +102,7 @@ def simulate(
     )
     site = Site(robots=profiles, stations=tuple(stations))
     dispatcher = dispatcher_type(settings, site, distance, Stored(journal_id=1))
-    return _Run(robots, stream, distance, settings, dispatcher, on_task_done).play(recorder)
+    return _Run(robots, stream, distance, settings, dispatcher, on_task_done, floor).play(recorder)
 
 
 class _Run:
@@ -102,7 +114,9 @@ class _Run:
         settings: Settings,
         dispatcher: Dispatcher,
         on_task_done: Callable[[TaskTimes], object],
+        floor: "SharedFloor | None",
     ) -> None:
+        self._floor, new_robot = floor, floor.new_robot if floor else SimulatedRobot
         self._settings, self._dispatcher, self._on_task_done = settings, dispatcher, on_task_done
         self._coming = deque(sorted(stream, key=lambda timed: timed[0]))
         self._now = self._began = self._active_at = self._coming[0][0]
@@ -110,7 +124,7 @@ class _Run:
         for robot in robots:
             if robot.position is None:
                 raise InputError("a simulation needs places, not a travel matrix")
-            self._robots[robot.id] = SimulatedRobot(
+            self._robots[robot.id] = new_robot(
                 RobotProfile(robot.id, robot.speed),
                 robot.position,
                 distance,
@@ -157,7 +171,7 @@ class _Run:
         """Let the robots and the dispatcher talk until neither has more to say."""
         woken: dict[str, None] = {}
         while True:
-            while self._alarms and self._alarms[0][0] <= self._now:
+            while self._is_due():
                 time, name = heapq.heappop(self._alarms)
                 if time == self._due[name]:
                     woken[name] = None
@@ -186,8 +200,14 @@ class _Run:
                 self._robots[lease.robot_id].agent.on_lease(lease, self._now)
             woken = {each.robot_id: None for each in sequences}
             woken |= {each.robot_id: None for each in output.leases}
-            if not woken and not (self._alarms and self._alarms[0][0] <= self._now):
+            if self._floor and not (woken or self._is_due()):
+                for name in self._floor.poll(self._dispatcher, self._now):
+                    self._set_alarm(name)
+            if not (woken or self._is_due()):
                 return
+
+    def _is_due(self) -> bool:
+        return bool(self._alarms) and self._alarms[0][0] <= self._now
 
     def _plan(self, job: Job) -> Result:
         work = min(10**9, job.settings.iterations * job.task_count)
@@ -202,19 +222,25 @@ class _Run:
         self._dispatcher.on_pose(name, robot.position, self._now)
         for report in output.reports:
             self._dispatcher.on_report(report, self._now)
-        self._due[name] = min(robot.next_event, self._now + _HEARTBEAT_PERIOD / 4)
+        if self._floor:
+            self._floor.hear(name)
+        self._set_alarm(name)
+
+    def _set_alarm(self, name: str) -> None:
+        self._due[name] = min(self._robots[name].next_event, self._now + _HEARTBEAT_PERIOD / 4)
         heapq.heappush(self._alarms, (self._due[name], name))
 
     def _next_time(self) -> float:
         times = [self._result_at, self._alarms[0][0] if self._alarms else math.inf]
+        traffic = self._floor.next_event if self._floor else math.inf
         if self._coming:
             times.append(self._coming[0][0])
         if self._waiting:
             times.append((self._now // _TICK + 1) * _TICK)
             self._check_not_stuck()
         elif self._coming and self._unfinished == len(self._coming) and not self._result:
-            return self._coming[0][0]
-        return min(times)
+            times = times if traffic < math.inf else [self._coming[0][0]]
+        return min(*times, max(traffic, self._now))
 
     def _check_not_stuck(self) -> None:
         patience = 2 * (self._settings.window_time + self._settings.time_limit) + 5
@@ -240,7 +266,7 @@ class _Run:
     def _figures(self) -> Figures:
         robots, duration = self._robots.values(), self._now - self._began
         busy = self._handling + sum(each.body.driving_time for each in robots)
-        return Figures(
+        figures = Figures(
             duration=duration,
             throughput=3600 * len(self._waits) / duration if duration else 0.0,
             mean_wait=float(np.mean(self._waits)),
@@ -248,3 +274,8 @@ class _Run:
             empty_travel=sum(robot.empty_travel for robot in robots),
             utilisation=busy / (duration * len(robots)) if duration else 0.0,
         )
+        if not self._floor:
+            return figures
+        blocked = sum(robot.blocked_time for robot in self._floor.robots.values())
+        share = blocked / (duration * len(robots)) if duration else 0.0
+        return TrafficFigures(**vars(figures), blocked_time=blocked, blocked_share=share)

@@ -28,6 +28,8 @@ class Workload:
     """Tasks an hour, if they arrive at random and not at the stream's times."""
     keeps_tasks: bool = False
     """Whether an outcome has the times of each task."""
+    traffic: bool = False
+    """Whether robots block each other, under traffic control."""
 
     def __str__(self) -> str:
         arrivals = f", arriving at {self.rate:,.0f} an hour" if self.rate else ""
@@ -98,15 +100,23 @@ def play(workload: Workload, trial: Trial, on_task_done: Callable[[], object]) -
             tasks.append(times)
         on_task_done()
 
+    robots, floor = fleet_of(workload.robots, trial.robots), None
     try:
+        if workload.traffic:
+            # Imported here, so that a run without traffic does not wait for it.
+            from opmatsp_allocator.sim.shared_floor import SharedFloor
+
+            requests = (request for _, request in workload.stream)
+            floor = SharedFloor(workload.distance, robots, requests, seed=trial.seed)
         figures = simulate(
-            fleet_of(workload.robots, trial.robots),
+            robots,
             workload.arrivals(trial.seed),
             workload.distance,
             trial.settings,
             stations=workload.stations,
             dispatcher_type=NearestDispatcher if trial.rule == NEAREST else Dispatcher,
             on_task_done=record,
+            floor=floor,
             recorder=recorder if trial.recorded else None,
         )
     except InfeasibleError as error:

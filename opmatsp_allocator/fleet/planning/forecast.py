@@ -85,7 +85,11 @@ def robot_forecast(
 
 
 def estimate_end(fleet: FleetState, robot: TrackedRobot, task: TrackedTask) -> None:
-    task.estimate.ends_at = fleet.now + seconds_left(fleet, robot, task)
+    expect_end(fleet, task, seconds_left(fleet, robot, task))
+
+
+def expect_end(fleet: FleetState, task: TrackedTask, seconds: float) -> None:
+    task.estimate.ends_at = fleet.now + seconds
 
 
 def set_approach(task: TrackedTask, metres: float, origin: Point | None = None) -> None:
