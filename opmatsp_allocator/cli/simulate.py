@@ -182,7 +182,9 @@ def simulate(
     note_idle_settings(changed, settings, windows)
     variants = [replace(settings, window_time=it) for it in dict.fromkeys(windows)] or [settings]
     with files_read() as inputs:
-        problem, timed, stations = load_scenario(file, changed.get("robot_speed"), **values)
+        problem, timed, stations = load_scenario(
+            file, changed.get("robot_speed"), traffic=traffic, **values
+        )
     options.refuse_overwriting([*inputs], [plot, animate, task_log])
     if problem.travel is not None or not timed:
         raise InputError(f"{file}: a simulation needs tasks, with places and not a travel matrix")

@@ -228,5 +228,5 @@ def test_the_command_reports_the_time_blocked_for_each_size_and_only_with_traffi
         rows[3]["blocked_time"] / 6 / rows[3]["duration"]
     )
     assert json.loads(output("--traffic", "--fleet-size", "6", "--json"))["results"] == rows[2:]
-    assert "blocked s" in output("--traffic")
+    assert "blocked s" in output("--traffic", "--robot-radius", "0.6")
     assert "blocked" not in output() + output("--json")
