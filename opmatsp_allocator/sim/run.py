@@ -19,6 +19,7 @@ from opmatsp_allocator.fleet.planning.jobs import Job, Result
 from opmatsp_allocator.fleet.settings import MAX_BATCH, RobotProfile, Settings, Site, Station
 from opmatsp_allocator.fleet.state.stored import Stored
 from opmatsp_allocator.model import Robot
+from opmatsp_allocator.model.faults import Faults
 from opmatsp_allocator.sim.robot import SimulatedRobot
 from opmatsp_allocator.sim.tracks import Recorder
 from opmatsp_allocator.travel import Distance
@@ -251,8 +252,11 @@ class _Run:
             return
         stuck = self._dispatcher.tasks(self._now, self._waiting)
         if self._dispatcher.status(self._now).blocked:
-            causes = [f"task {task.task_id!r}: {task.reason}" for task in stuck if task.reason]
-            raise InfeasibleError("\n".join(causes[:20]))
+            causes = Faults()
+            for task in stuck:
+                if task.reason:
+                    causes.add(task.reason, subject=f"task {task.task_id!r}")
+            raise InfeasibleError(str(causes))
 
     def _count(self, robot: str, step: Step) -> None:
         self._handling += step.duration

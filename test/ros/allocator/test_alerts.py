@@ -34,7 +34,7 @@ def test_a_breakdown_under_a_pod_is_an_error_until_an_operator_decides(ros, tmp_
     shown = watch_causes(ros)
     submit(ros, pick("a", station=(4, 900)))
     ros.wait_until(lambda: tasks(ros)["a"].phase == msg.TaskReport.TO_TARGET)
-    agvs._agvs[0]._robot.faults.broken = True
+    agvs._agvs["r"]._robot.faults.broken = True
     status = shown("stuck task")
     assert status.level == DiagnosticStatus.ERROR
     for text in (status.message, tasks(ros)["a"].reason, robots(ros)["r"].reason):
