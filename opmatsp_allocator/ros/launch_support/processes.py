@@ -1,6 +1,7 @@
 """Starts our programs without `ros2 launch`, in a DDS domain that nothing else uses."""
 
 import ctypes
+import itertools
 import json
 import os
 import signal
@@ -17,6 +18,12 @@ PACKAGE = "opmatsp_allocator"
 
 _PR_SET_PDEATHSIG = 1
 _prctl = getattr(ctypes.CDLL(None), "prctl", None)
+_domains = itertools.count(os.getpid())
+
+
+def _next_domain() -> int:
+    """Not the one just given back, in which nodes that are being destroyed can still be found."""
+    return next(_domains) % 100 + 1
 
 
 def shared_file(*parts: str) -> str:
@@ -29,7 +36,7 @@ def private_domain(ros_home: Path) -> Iterator[dict[str, str]]:
     """The environment variables for a free domain on this host alone, and its own ROS home."""
     # Entered by hand, since it takes any OSError from the block for a domain that is in use.
     with ExitStack() as reservation:
-        domain = reservation.enter_context(domain_coordinator.domain_id())
+        domain = reservation.enter_context(domain_coordinator.domain_id(_next_domain))
         try:
             yield {
                 "ROS_DOMAIN_ID": str(domain),
