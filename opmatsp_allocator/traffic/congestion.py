@@ -38,7 +38,7 @@ def tolls_of(
         routed = _route(*into, roadmap.tails, roadmap.heads, costs, *drives, chosen)
         flow += (routed - flow) * max(1 / (number + 1), _FORGETTING)
         # The share of the time for which a robot is on each edge.
-        load = flow * lengths * (robots / max(float(flow @ lengths), 1e-9))
+        load = flow * lengths * (robots / max((flow * lengths).sum(), 1e-9))
         at_node = np.bincount(roadmap.heads, load, roadmap.node_count)[roadmap.heads]
         oncoming = np.append(load, 0.0)[opposite]
         tolls = lengths * (_FOR_ONCOMING * oncoming + _FOR_CROWDING * at_node**2)
