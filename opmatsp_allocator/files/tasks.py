@@ -83,7 +83,7 @@ def load_tasks(
         places = read_places(reader, top, locations, sites, with_capacity=True, on_lanes=names)
         records = task_records(opened)
         # The allocator has its own robots and map.
-        for document in filter(None, (top, *sites, robots and reader.peek(robots))):
+        for document in filter(None, (top, *sites, reader.peek(robots) if robots else None)):
             document.skip(*(name for name in document.unread() if name.lower() != "forbidden"))
         stream = read_stream(records, read_tasks(records, places, kinds))
     reader.warn_of_unused_fields()

@@ -19,6 +19,7 @@ from opmatsp_allocator.files.parsing.text import FilePath
 from opmatsp_allocator.files.tables import format_number, printable
 from opmatsp_allocator.files.writers import checked_suffix, write_file
 from opmatsp_allocator.model import Plan, Problem
+from opmatsp_allocator.suffixes import PICTURE_SUFFIXES
 
 WIDTH = 11.0
 """Of a figure, in inches."""
@@ -123,7 +124,7 @@ def legend_above(axes: Axes, handles: Sequence[Any]) -> None:
 
 def save_figure(figure: Figure, path: FilePath) -> None:
     """Write the figure as PNG or SVG, by the file's suffix."""
-    format = checked_suffix(path, (".png", ".svg"))[1:]
+    format = checked_suffix(path, PICTURE_SUFFIXES)[1:]
     picture = io.BytesIO()
     with styled(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
