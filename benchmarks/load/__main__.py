@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 
 from benchmarks import report
+from benchmarks.load import racks
 from benchmarks.load.figures import Figures, Sample, percentile
 from benchmarks.load.traffic import Load
 from benchmarks.load.trial import Trial
@@ -25,34 +26,50 @@ _VERDICTS = {True: "holds", False: "MISSED", None: "the run is too short or too 
 @click.option("--burst", type=click.IntRange(0, MAX_BATCH), default=5000, help="Tasks in one call.")
 @click.option("--seed", type=click.IntRange(0), default=1, help="Chooses the tasks.")
 @click.option("--peer/--no-peer", default=True, help="Also try rclpy's default executor.")
+@click.option("--only", type=click.Choice(["stream", "racks"]), help="Run one of the scenarios.")
 @click.option(
     "--keep",
     type=click.Path(file_okay=False, path_type=Path),
     help="A new folder that keeps the allocator's log and journal.",
 )
 def main(
-    duration: float, robots: int, rate: float, burst: int, seed: int, peer: bool, keep: Path | None
+    duration: float,
+    robots: int,
+    rate: float,
+    burst: int,
+    seed: int,
+    peer: bool,
+    only: str | None,
+    keep: Path | None,
 ) -> None:
     """Load the allocator, with its default settings and its journal. A missed target fails."""
-    load = Load(robots, rate, burst, duration, seed)
-    short = replace(load, duration=min(duration, _PEER_SECONDS))
-    report.heading(
-        "Load",
-        f"{robots} robots at 10 Hz, {rate:g} tasks a second for {duration:g} s, bursts of "
-        f"{burst:,}. Seed {seed}. {report.hardware('rclpy')}",
-    )
+    targets: dict[str, bool | None] = {}
     try:
         with own_domain(keep) as folder:
-            ours = Trial(load, folder).measure(_progress)
-            theirs = Trial(short, folder, peer=True).measure(_progress) if peer else None
+            if only != "racks":
+                targets |= _stream(Load(robots, rate, burst, duration, seed), peer, folder)
+            if only != "stream":
+                targets |= racks.measure(robots, seed, folder / "racks")
     except AllocatorError as error:
         raise click.ClickException(str(error)) from None
+    report.table("target", "verdict")
+    for target, holds in targets.items():
+        report.row(target, _VERDICTS[holds])
+    sys.exit(False in targets.values())
+
+
+def _stream(load: Load, peer: bool, folder: Path) -> dict[str, bool | None]:
+    short = replace(load, duration=min(load.duration, _PEER_SECONDS))
+    report.heading(
+        "Load",
+        f"{load.robots} robots at 10 Hz, {load.rate:g} tasks a second for {load.duration:g} s, "
+        f"bursts of {load.burst:,}. Seed {load.seed}. {report.hardware('rclpy')}",
+    )
+    ours = Trial(load, folder).measure(_progress)
+    theirs = Trial(short, folder, peer=True).measure(_progress) if peer else None
     _compare(ours, theirs, short.duration)
     _memory(ours.samples)
-    report.table("target", "verdict")
-    for target, holds in ours.targets().items():
-        report.row(target, _VERDICTS[holds])
-    sys.exit(False in ours.targets().values())
+    return ours.targets()
 
 
 def _progress(sample: Sample) -> None:

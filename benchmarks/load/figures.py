@@ -9,6 +9,7 @@ from opmatsp_allocator.fleet.settings import Settings
 
 LATENCY_TARGET = Settings.time_limit + 0.1
 MEMORY_TOLERANCE = 0.02
+LEASE_GAP_TARGET = 1.0
 # A generator that fell behind would flatter the allocator.
 MIN_POSE_RATE = 9.5
 
@@ -40,6 +41,10 @@ class Figures:
     def lost(self) -> int:
         return self.samples[-1].sent - self.samples[-1].done
 
+    @property
+    def leases_kept_up(self) -> bool:
+        return self.longest_without_lease <= LEASE_GAP_TARGET
+
     def done_by(self, seconds: float) -> int:
         return min(self.samples, key=lambda sample: abs(sample.seconds - seconds)).done
 
@@ -67,6 +72,7 @@ class Figures:
             f"memory flat to {MEMORY_TOLERANCE:.0%}": (
                 None if growth is None else growth <= MEMORY_TOLERANCE
             ),
+            f"at most {LEASE_GAP_TARGET:g} s between a robot's leases": self.leases_kept_up,
             "the generator kept up its load": self.pose_rate >= MIN_POSE_RATE,
         }
 

@@ -19,7 +19,6 @@ from opmatsp_interfaces import msg, srv
 FIRST_BURST_SECONDS = 5.0
 BURST_PERIOD_SECONDS = 180.0
 
-_WIDTH, _DEPTH = 100, 60
 _TICK_SECONDS = 0.02
 
 
@@ -32,6 +31,8 @@ class Load:
     """Requests in one call of submit_tasks."""
     duration: float
     seed: int
+    floor: tuple[int, int] = (100, 60)
+    """The width and depth that the tasks are spread over."""
 
     @property
     def robot_ids(self) -> list[str]:
@@ -109,13 +110,14 @@ class Traffic(Node):
         """Two in three go to one of the stations along a wall."""
         self._made += 1
         kind = self._chance.choice(("pick", "replenish", "move"))
-        station = (0.0, float(self._chance.randrange(0, _DEPTH + 1, 3)))
+        station = (0.0, float(self._chance.randrange(0, self._load.floor[1] + 1, 3)))
         target: Any = {"destination": self._place()} if kind == "move" else {"station": station}
         request = TaskRequest(id=f"task_{self._made}", kind=kind, pod=self._place(), **target)
         return to_message(request)
 
     def _place(self) -> Point:
-        return float(self._chance.randint(1, _WIDTH)), float(self._chance.randint(0, _DEPTH))
+        width, depth = self._load.floor
+        return float(self._chance.randint(1, width)), float(self._chance.randint(0, depth))
 
 
 def _ignore(_message: bytes) -> None:

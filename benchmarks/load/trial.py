@@ -27,6 +27,9 @@ class Trial:
     folder: Path
     peer: bool = False
     """On the default executor, and ended with the stream, whatever is left."""
+    drains: bool = True
+    """Whether it waits for the backlog after the stream."""
+    map_file: Path | None = None
     samples: list[Sample] = field(default_factory=list)
 
     def measure(self, say: Callable[[Sample], None]) -> Figures:
@@ -51,6 +54,8 @@ class Trial:
     def _start(self, stack: ExitStack) -> None:
         name = "default" if self.peer else "events"
         parameters = {"robots": self.load.robot_ids, "journal": self.folder / f"{name}.sqlite3"}
+        if self.map_file:
+            parameters["map_file"] = self.map_file
         command = program_command("allocator", parameters)
         if self.peer:
             command[:1] = ["env", "OPMATSP_EVENTS_EXECUTOR=0", command[0]]
@@ -79,7 +84,12 @@ class Trial:
         if not self.samples or (last := self.samples[-1]).seconds < self.load.duration:
             return False
         since = next(each.seconds for each in self.samples if each.done == last.done)
-        return self.peer or last.done == last.sent or last.seconds - since > _STUCK_SECONDS
+        return (
+            self.peer
+            or not self.drains
+            or last.done == last.sent
+            or last.seconds - since > _STUCK_SECONDS
+        )
 
     def _wait(self, condition: Callable[[], bool], seconds: float) -> bool:
         deadline = time.monotonic() + seconds

@@ -35,6 +35,7 @@ GOOD = Figures(
         ({"latencies": [0.1] * 98 + [LATENCY_TARGET + 0.001] * 2}, "sequences"),
         ({"fallbacks": 1}, "sequences"),
         ({"samples": samples(growth=0.02)}, "memory"),
+        ({"longest_without_lease": 1.1}, "at most 1 s"),
         ({"pose_rate": 9.0}, "the generator"),
     ],
 )
