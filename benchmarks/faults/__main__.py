@@ -13,7 +13,7 @@ from opmatsp_allocator.errors import AllocatorError
 @click.command(context_settings={"show_default": True})
 @click.option("--seed", type=click.IntRange(0), default=1, help="Chooses the tasks and the faults.")
 @click.option("--tasks", type=click.IntRange(1, 20_000), default=600)
-@click.option("--faults", type=click.IntRange(0), default=24)
+@click.option("--faults", type=click.IntRange(0), default=26)
 @click.option("--robots", type=click.IntRange(1, 24), default=8, help="Each is a process.")
 @click.option("--journal/--no-journal", default=True, help="Without it, a kill loses tasks.")
 @click.option("--hosts", is_flag=True, help="A network namespace for each process; needs root.")
@@ -39,7 +39,7 @@ def main(
     keep: Path | None,
 ) -> None:
     """Kill, pause and deafen a working fleet, and count the tasks that are lost or done twice."""
-    scenario = make_scenario(seed, robots, tasks, faults, cuts=hosts)
+    scenario = make_scenario(seed, robots, tasks, faults, cuts=hosts, restores=journal)
     print(f"Seed {seed}: starting the allocator and {robots} robots", flush=True)
     try:
         with own_domain(keep) as folder:

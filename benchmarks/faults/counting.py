@@ -2,11 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
 
-from opmatsp_allocator.ros.sim.step_log import executions, read_steps
+from benchmarks.faults.scenario import TAKEN_CHARGER
+from opmatsp_allocator.ros.sim.step_log import FLAT, executions, read_steps
 
 
 @dataclass(frozen=True)
@@ -16,18 +17,23 @@ class Verdict:
     executed_twice: list[str]
     pod_clashes: list[str]
     """Pods that a robot lifted while another still worked with them."""
+    ran_flat: list[str] = field(default_factory=list)
+    sent_to_taken_charger: list[str] = field(default_factory=list)
+    """A robot for each drive that ended where the squatter stands."""
 
     @property
     def clean(self) -> bool:
-        return not (self.lost or self.executed_twice or self.pod_clashes)
+        return not any(vars(self).values())
 
 
 def judge(accepted: Iterable[str], records: Path) -> Verdict:
-    counts = executions(records)
+    counts, steps = executions(records), read_steps(records)
     return Verdict(
         [task for task in accepted if not counts[task]],
         [task for task, count in counts.items() if count > 1],
         _pod_clashes(records),
+        [step["robot_id"] for step in steps if step["action"] == FLAT],
+        [step["robot_id"] for step in steps if tuple(step["place"]) == TAKEN_CHARGER],
     )
 
 

@@ -2,16 +2,18 @@
 
 import random
 import threading
+import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from benchmarks.faults.scenario import Scenario
+from benchmarks.faults.scenario import LEASE_SECONDS, SQUATTER, Scenario
 from benchmarks.programs import Program
 from opmatsp_allocator.errors import AllocatorError
 from opmatsp_allocator.fleet.messages import Code, Decision, Health, Phase, TaskState, TaskStatus
 from opmatsp_allocator.ros.client import AllocatorClient, NoAnswer
-from opmatsp_allocator.ros.sim.step_log import read_steps
+from opmatsp_allocator.ros.sim.step_log import executions, read_steps
+from opmatsp_allocator.sim.robot import BROKEN_DOWN
 
 _ROUND_SECONDS = 0.25
 _BACKLOG_FOR_A_ROBOT = 4
@@ -20,7 +22,7 @@ _REPEATED_SHARE = 0.2
 
 class Desk:
     """Works on a thread of its own. It keeps the allocator supplied, and like a real client never
-    submits a task again because it was not done: an acknowledged task is the allocator's."""
+    submits a task again because it was not done, unless the journal was put back without it."""
 
     def __init__(
         self,
@@ -40,9 +42,14 @@ class Desk:
         self.lock = threading.Lock()
         self.held: set[str] = set()
         """Dead robots that must not start while the operator takes their pods off."""
+        self.broken: set[str] = set()
+        """Robots that break down under their next pod, and stay so until they are restarted."""
+        self.restoring = False
+        """An old journal has been put back, and the operator has yet to catch it up."""
+        self._steps_seen, self._moved_at, self._at_rest = -1, 0.0, False
         self._scenario, self._programs, self._records, self._say = scenario, programs, records, say
         self._chance = random.Random(scenario.seed)
-        self._unmet = set(scenario.robots)
+        self._unmet = {*scenario.robots, SQUATTER}
         self._closing = threading.Event()
         self._pool = ThreadPoolExecutor(1, "desk")
         self._work = self._pool.submit(self._run)
@@ -65,7 +72,8 @@ class Desk:
                     self.hindrance = str(error)
 
     def _round(self, client: AllocatorClient) -> None:
-        robots = client.robots()
+        restoring = self.restoring
+        robots = [it for it in client.robots() if it.robot_id != SQUATTER or self._unmet]
         self.silent = {robot.robot_id for robot in robots if robot.health is Health.SILENT}
         self.hindrance = ", ".join(
             f"{robot.robot_id}: {robot.reason}" for robot in robots if robot.health is not Health.OK
@@ -74,10 +82,39 @@ class Desk:
         if self._unmet:
             return
         self.unfinished = client.tasks()
+        if restoring:
+            self._catch_up(client)
+        if self.restoring:
+            self.idle_rounds = 0
+            return
         idle = not self.unfinished and len(self.accepted) == len(self._scenario.tasks)
         self.idle_rounds = self.idle_rounds + 1 if idle else 0
-        self._decide(client)
+        self._decide(client, {it.robot_id for it in robots if it.reason == BROKEN_DOWN})
+        for robot in robots:
+            if robot.health is Health.STALLED:
+                client.set_available(robot.robot_id, True)
         self._submit(client)
+
+    def _catch_up(self, client: AllocatorClient) -> None:
+        """What the allocator asks of an operator after a restore. That waits until the robots have
+        come to rest by themselves, so an allocator that went on would have tasks done twice."""
+        if not self._at_rest:
+            if (count := len(read_steps(self._records))) != self._steps_seen:
+                self._steps_seen, self._moved_at = count, time.monotonic()
+            self._at_rest = time.monotonic() - self._moved_at > 2 * LEASE_SECONDS
+            return
+        done, known = executions(self._records), client.tasks(finished=True)
+        doubted = [task.task_id for task in known if task.reason.startswith("the journal is old")]
+        for task_id in filter(done.get, doubted):
+            self.decisions += client.resolve(task_id, Decision.DONE).ok
+        kept = {task.task_id for task in known} | done.keys()
+        lacking = [it for it in self._scenario.tasks[: len(self.accepted)] if it.id not in kept]
+        if lacking:
+            client.submit(lacking)
+        client.set_available(self._scenario.robots[0], True)
+        if not (doubted or lacking):
+            self._say("operator: the old journal is caught up")
+            self._steps_seen, self._at_rest, self.restoring = -1, False, False
 
     def _submit(self, client: AllocatorClient) -> None:
         tasks, first = self._scenario.tasks, len(self.accepted)
@@ -94,13 +131,20 @@ class Desk:
                 raise AllocatorError(f"{reply.task_id} was refused: {reply.reason}")
             self.accepted.append(reply.task_id)
 
-    def _decide(self, client: AllocatorClient) -> None:
-        """The operator takes a pod only off a robot that is dead or has given up. One that is
-        paused or cut off still moves its pod, and is left to finish."""
+    def _decide(self, client: AllocatorClient, broken_down: set[str]) -> None:
+        """The operator takes a pod only off a robot that is dead, broken or has given up. One
+        that is paused or cut off still moves its pod, and is left to finish."""
         asking = [task for task in self.unfinished if task.state is TaskState.NEEDS_OPERATOR]
         with self.lock:
             self.held = {task.robot_id for task in asking if self._programs[task.robot_id].killed}
-        for task in asking:
+            down = broken_down & self.broken
+            stuck = [
+                it
+                for it in self.unfinished
+                if it.robot_id in down and it.state is TaskState.EXECUTING
+            ]
+            self.held |= {task.robot_id for task in stuck}
+        for task in asking + stuck:
             if task.robot_id in self.held or task.phase is Phase.STRANDED:
                 decision = Decision.DONE if self._work_was_done(task) else Decision.RETRY
                 if client.resolve(task.task_id, decision).ok:

@@ -11,9 +11,21 @@ from benchmarks.faults import relay
 from benchmarks.faults.counting import judge
 from benchmarks.faults.desk import Desk
 from benchmarks.faults.hosts import Hosts
-from benchmarks.faults.scenario import ALLOCATOR, RELAY, SETTINGS, Fault, Scenario
+from benchmarks.faults.scenario import (
+    ALLOCATOR,
+    RELAY,
+    SETTINGS,
+    SPEEDUP,
+    SQUATTER,
+    SWITCHES,
+    Fault,
+    Scenario,
+)
+from benchmarks.faults.switchboard import Switchboard
 from benchmarks.programs import START_SECONDS, Program
 from opmatsp_allocator.errors import AllocatorError
+from opmatsp_allocator.fleet.storage.backup import back_up
+from opmatsp_allocator.fleet.storage.journal import log_of
 from opmatsp_allocator.ros.launch_support.processes import program_command
 
 # A task that is done a second time may come after the allocator has reported every task finished.
@@ -26,6 +38,7 @@ class Run:
     def __init__(self, scenario: Scenario, folder: Path, *, journal: bool, hosts: bool) -> None:
         self._scenario, self._folder, self._records = scenario, folder, folder / "records"
         self._journal, self._wants_hosts = journal, hosts
+        self._journal_file, self._backup = folder / "journal.sqlite3", folder / "backup.sqlite3"
         self._programs: dict[str, Program] = {}
         self._coming = list(scenario.faults)
         self._due_at: dict[Fault, float] = {}
@@ -52,8 +65,13 @@ class Run:
         fleet_file = self._folder / "fleet.json"
         fleet_file.write_text(json.dumps(self._scenario.fleet))
         settings = {**SETTINGS, "fleet_file": fleet_file, "use_journal": self._journal}
+        if self._journal:
+            settings["journal"] = self._journal_file
+        nodes = {}
         commands = {ALLOCATOR: program_command("allocator", settings)}
-        for name in self._scenario.robots:
+        for name in (*self._scenario.robots, SQUATTER):
+            namespace = relay.NAMESPACE if name in self._scenario.relayed else ""
+            nodes[name] = f"{namespace}/{name}"
             commands[name] = program_command(
                 "simulated_agvs",
                 {
@@ -61,8 +79,10 @@ class Run:
                     "robots": [name],
                     "record_folder": self._records,
                     "pose_period": 0.0,
+                    "speedup": SPEEDUP,
+                    **({"broken": [name]} if name == SQUATTER else {}),
                 },
-                namespace=relay.NAMESPACE if name in self._scenario.relayed else "",
+                namespace=namespace,
                 remap={"__node": name},
             )
         for name, command in commands.items():
@@ -71,6 +91,8 @@ class Run:
             stack.callback(self._programs[name].stop)
         self._relay = relay.Relay(self._scenario.relayed, self._scenario.seed)
         stack.callback(self._relay.close)
+        self._switchboard = Switchboard(nodes)
+        stack.callback(self._switchboard.close)
         self._desk = Desk(self._scenario, self._programs, self._records, self._say)
         stack.callback(self._desk.close)
 
@@ -102,16 +124,19 @@ class Run:
             program.check()
 
     def _strike_what_is_due(self, now: float) -> None:
-        """Faults overlap, but a process has one at a time."""
+        """Faults overlap, but a process has one at a time. A restore has the fleet to itself, as
+        its operator must see every robot at rest."""
         for fault in list(self._coming):
-            if len(self._desk.accepted) < fault.after_tasks:
+            restoring = self._desk.restoring or any(it.kind == "restore" for it in self._ends_at)
+            waits_for_calm = fault.kind == "restore" and self._ends_at
+            if len(self._desk.accepted) < fault.after_tasks or restoring or waits_for_calm:
                 break
             due = now >= self._due_at.setdefault(fault, now + fault.delay)
             if due and _victim(fault) not in map(_victim, self._ends_at):
                 self._say(f"{len(self._desk.accepted)} tasks accepted; {fault}")
                 self._coming.remove(fault)
-                self._ends_at[fault] = now + fault.seconds
                 self._strike(fault)
+                self._ends_at[fault] = time.monotonic() + fault.seconds
 
     def _heal_what_is_over(self, now: float) -> None:
         for fault, end in list(self._ends_at.items()):
@@ -126,6 +151,12 @@ class Run:
     def _strike(self, fault: Fault) -> None:
         if fault.target == RELAY:
             self._relay.shares[fault.kind] = fault.share
+        elif fault.kind in SWITCHES:
+            self._switchboard.switch(fault.target, SWITCHES[fault.kind])
+            if fault.kind == "break":
+                self._desk.broken.add(fault.target)
+        elif fault.kind == "restore":
+            back_up(self._journal_file, self._backup, overwrite=True)
         elif fault.kind == "kill":
             self._programs[fault.target].kill()
         elif fault.kind == "pause":
@@ -137,6 +168,19 @@ class Run:
     def _heal(self, fault: Fault) -> None:
         if fault.target == RELAY:
             self._relay.shares[fault.kind] = 0.0
+        elif fault.kind == "break":
+            # The repair ends with a restart, as the operator may have taken its pod off.
+            self._desk.broken.remove(fault.target)
+            self._programs[fault.target].kill()
+            self._programs[fault.target].start()
+        elif fault.kind in SWITCHES:
+            self._switchboard.switch(fault.target, ())
+        elif fault.kind == "restore":
+            self._programs[ALLOCATOR].kill()
+            log_of(self._journal_file).unlink(missing_ok=True)
+            self._backup.replace(self._journal_file)
+            self._desk.restoring = True
+            self._programs[ALLOCATOR].start()
         elif fault.kind == "kill":
             self._programs[fault.target].start()
         elif fault.kind == "pause":

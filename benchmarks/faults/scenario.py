@@ -8,18 +8,31 @@ from typing import Any
 from opmatsp_allocator.fleet.messages import TaskRequest
 
 ALLOCATOR, RELAY = "allocator", "relay"
+SQUATTER, TAKEN_CHARGER = "squatter", (22.0, 10.0)
+"""A robot that has broken down on the handiest charger, and stays there."""
 LEASE_SECONDS = 2.0
+SPEEDUP = 100.0
 SETTINGS = {
     "lease_time": LEASE_SECONDS,
+    "stall_time": 2 * LEASE_SECONDS,
     "window_time": 0.3,
     "time_limit": 0.05,
     "lift_time": 0.1,
     "lower_time": 0.1,
     "pose_source": "none",
 }
+SWITCHES = {
+    "deafen": ("deaf",),
+    "break": ("breaks_under_pod",),
+    "starve": ("low_battery", "dead_chargers"),
+    "mislead": ("false_poses",),
+    "blur": ("sparse_poses",),
+}
+"""The kinds of fault that are a robot's own, with the parameters that cause them."""
 
 _SIDE = 20
-_SPEED = 100.0
+_BATTERY_RANGE = 3000.0
+_CHARGERS = (TAKEN_CHARGER, *((24.0, float(y)) for y in range(0, _SIDE + 1, 4)))
 _STATIONS = ((0.0, 4.0), (0.0, 10.0), (0.0, 16.0))
 _PODS = 80
 # Each kind's shortest and longest time, in leases: faults end on both sides of a lease's end.
@@ -29,6 +42,12 @@ _LENGTHS = {
     "cut": (1.5, 3.0),
     "drop": (1.0, 3.0),
     "repeat": (2.0, 4.0),
+    "deafen": (0.5, 3.0),
+    "break": (1.0, 3.0),
+    "starve": (3.0, 4.0),
+    "mislead": (1.0, 3.0),
+    "blur": (2.0, 4.0),
+    "restore": (1.0, 2.0),
 }
 
 
@@ -44,6 +63,8 @@ class Fault:
     """Of the messages, for `drop` and `repeat`."""
 
     def __str__(self) -> str:
+        if self.kind == "restore":
+            return f"back up the journal, and put that copy back after {self.seconds:.1f} s"
         what = f"{self.share:.0%} of the messages" if self.target == RELAY else self.target
         return f"{self.kind} {what} for {self.seconds:.1f} s"
 
@@ -63,18 +84,34 @@ class Scenario:
         return self.robots[::2]
 
 
-def make_scenario(seed: int, robots: int, tasks: int, faults: int, *, cuts: bool) -> Scenario:
+def make_scenario(
+    seed: int, robots: int, tasks: int, faults: int, *, cuts: bool, restores: bool = True
+) -> Scenario:
     chance = random.Random(seed)
     names = [f"agv_{number}" for number in range(robots)]
     fleet = {
-        "robots": [{"id": name, "start": _place(chance), "speed": _SPEED} for name in names],
+        "robots": [
+            *(_robot(chance, name) for name in names),
+            {"id": SQUATTER, "start": TAKEN_CHARGER},
+        ],
+        "chargers": [
+            {"id": f"charger_{number}", "pose": place} for number, place in enumerate(_CHARGERS)
+        ],
         "stations": [
             {"id": f"station_{number}", "pose": place, "capacity": 3}
             for number, place in enumerate(_STATIONS)
         ],
     }
     requests = _tasks(chance, tasks)
-    return Scenario(seed, names, fleet, requests, _faults(chance, names, tasks, faults, cuts))
+    chosen = _faults(chance, names, tasks, faults, cuts)
+    return Scenario(
+        seed, names, fleet, requests, [it for it in chosen if restores or it.kind != "restore"]
+    )
+
+
+def _robot(chance: random.Random, name: str) -> dict[str, Any]:
+    battery = {"battery_range": _BATTERY_RANGE, "start_battery": chance.uniform(0.4, 1.0)}
+    return {"id": name, "start": _place(chance), "speed": 1.0, **battery}
 
 
 def _place(chance: random.Random) -> tuple[float, float]:
@@ -103,6 +140,7 @@ def _faults(
     """Every kind in turn, in a shuffled order, spread over the stream of tasks."""
     kinds = [("kill", [ALLOCATOR]), ("kill", robots), ("drop", [RELAY]), ("repeat", [RELAY])]
     kinds += [("pause", [ALLOCATOR]), ("pause", robots), ("kill", robots)]
+    kinds += [("restore", [ALLOCATOR]), *((kind, robots) for kind in SWITCHES)]
     if cuts:
         kinds.insert(2, ("cut", robots))
     chosen = list(islice(cycle(kinds), count))

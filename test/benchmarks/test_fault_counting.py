@@ -5,7 +5,7 @@ from collections import Counter
 import pytest
 
 from benchmarks.faults.counting import Verdict, judge
-from benchmarks.faults.scenario import make_scenario
+from benchmarks.faults.scenario import TAKEN_CHARGER, make_scenario
 from opmatsp_allocator.fleet.agent import Action, Step
 from opmatsp_allocator.fleet.messages import SequenceTask
 from opmatsp_allocator.fleet.protocol.intake import checked_request
@@ -69,13 +69,21 @@ def test_two_robots_with_one_pod_clash(work, tmp_path):
     assert (verdict.pod_clashes, verdict.clean) == (["p"], False)
 
 
+def test_a_flat_battery_and_a_drive_to_the_taken_charger_fail_a_run(tmp_path):
+    StepLog(tmp_path, "a").add_flat_battery(POD, 1.0)
+    StepLog(tmp_path, "b").add(Step(1, Action.DRIVE, TAKEN_CHARGER), 1.0)
+    verdict = judge([], tmp_path)
+    assert (verdict.ran_flat, verdict.sent_to_taken_charger) == (["a"], ["b"])
+    assert not verdict.clean
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_seed_gives_one_scenario_with_every_kind_of_fault(seed):
-    scenario = make_scenario(seed, 8, 600, 24, cuts=True)
-    assert scenario == make_scenario(seed, 8, 600, 24, cuts=True)
-    assert scenario.faults != make_scenario(seed + 1, 8, 600, 24, cuts=True).faults
+    scenario = make_scenario(seed, 8, 600, 42, cuts=True)
+    assert scenario == make_scenario(seed, 8, 600, 42, cuts=True)
+    assert scenario.faults != make_scenario(seed + 1, 8, 600, 42, cuts=True).faults
     assert list(map(checked_request, scenario.tasks)) == scenario.tasks
     kinds = Counter((fault.kind, fault.target in scenario.robots) for fault in scenario.faults)
-    assert len(kinds) == 7
+    assert len(kinds) == 13
     assert min(kinds.values()) >= 3
     assert all(1 <= fault.after_tasks <= 600 for fault in scenario.faults)
