@@ -12,8 +12,9 @@ from ament_index_python.packages import PackageNotFoundError, get_package_share_
 from launch.action import Action
 from launch.actions import ExecuteProcess
 from launch.substitutions import LaunchConfiguration
-from launch_ros.actions import ComposableNodeContainer, Node
+from launch_ros.actions import ComposableNodeContainer, LoadComposableNodes, Node
 from launch_ros.descriptions import ComposableNode
+from rclpy.exceptions import InvalidHandle
 
 from opmatsp_allocator.errors import InputError
 from opmatsp_allocator.gazebo.scene import Scene
@@ -59,7 +60,7 @@ def nav2_stacks(zone: str, scene: Scene, params_file: Path) -> list[Action]:
     mount = {"frame_id": "base_link", "child_frame_id": "lidar_link"}
     offset = zip("xyz", lidar_offset(files), strict=True)
     plain = {"lidar_mount": [mount, {f"translation.{axis}": length for axis, length in offset}]}
-    actions = [_container(zone, {"map_server": [{"yaml_filename": str(scene.map_file)}]}, {}, [])]
+    actions = _container(zone, {"map_server": [{"yaml_filename": str(scene.map_file)}]}, {}, [])
     for robot in scene.fleet.robots:
         own = absolute_name(zone, robot.id)
         servers = {name: parameters_of(f"{own}/{name}", params_file) for name in SERVERS}
@@ -68,7 +69,7 @@ def nav2_stacks(zone: str, scene: Scene, params_file: Path) -> list[Action]:
         servers["bt_navigator"].append({"default_nav_to_pose_bt_xml": str(files / "navigate.xml")})
         # A costmap is a node in a namespace of its own, where "scan" would mean another topic.
         topics = [("scan", f"{own}/scan"), (f"{own}/map", absolute_name(zone, "map"))]
-        actions.append(_container(own, servers, plain, [*OWN_TRANSFORMS, *topics]))
+        actions += _container(own, servers, plain, [*OWN_TRANSFORMS, *topics])
     return actions
 
 
@@ -119,7 +120,7 @@ def _container(
     servers: dict[str, list[Any]],
     plain: dict[str, list[Any]],
     remappings: list[tuple[str, str]],
-) -> ComposableNodeContainer:
+) -> list[Action]:
     """One process with lifecycle `servers`, their manager, and `plain` nodes.
 
     Both map the name of one of COMPONENTS to its parameters.
@@ -142,14 +143,26 @@ def _container(
         for name, parameters in nodes.items()
     ]
     # The nodes that a server makes for itself, such as costmaps, read the process's arguments.
-    return ComposableNodeContainer(
+    container = ComposableNodeContainer(
         package="rclcpp_components",
         executable="component_container_isolated",
         name="nav2",
-        composable_node_descriptions=components,
         remappings=remappings,
         **_common(namespace, LaunchConfiguration("nav2_params_file")),
     )
+    return [container, _Load(target_container=container, composable_node_descriptions=components)]
+
+
+class _Load(LoadComposableNodes):
+    """launch_ros goes on loading after Ctrl-C, through a node that it has already destroyed."""
+
+    def _load_in_sequence(self, requests: Any, context: Any) -> None:
+        try:
+            if not context.is_shutdown:
+                super()._load_in_sequence(requests, context)
+        except InvalidHandle:
+            if not context.is_shutdown:
+                raise
 
 
 def _node(package: str, executable: str, namespace: str, *parameters: Any, **options: Any) -> Node:

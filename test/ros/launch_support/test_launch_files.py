@@ -180,7 +180,7 @@ def test_what_the_launch_asks_of_gazebo_and_nav2(ros, launch, tmp_path):
         sections = (yaml.full_load(text).get("/**", {}) for text in files)
         return {k: v for each in sections for k, v in each.get("ros__parameters", {}).items()}
 
-    (world,) = re.findall(r"gz sim -r -s --headless-rendering (\S+)", gazebo.output)
+    (world,) = re.findall(r"gz sim -s -r --headless-rendering (\S+)", gazebo.output)
     assert '<model name="agv2">' in Path(world).read_text()
     (bridge,) = command_lines("parameter_bridge")
     assert "__ns:=/zone " in bridge
