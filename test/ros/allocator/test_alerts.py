@@ -3,6 +3,7 @@
 import shutil
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from rclpy.parameter import Parameter
 
 from opmatsp_interfaces import msg, srv
 from test.ros.allocator.support import (
@@ -34,7 +35,7 @@ def test_a_breakdown_under_a_pod_is_an_error_until_an_operator_decides(ros, tmp_
     shown = watch_causes(ros)
     submit(ros, pick("a", station=(4, 900)))
     ros.wait_until(lambda: tasks(ros)["a"].phase == msg.TaskReport.TO_TARGET)
-    agvs._agvs["r"]._robot.faults.broken = True
+    assert agvs.set_parameters_atomically([Parameter("broken", value=["r"])]).successful
     status = shown("stuck task")
     assert status.level == DiagnosticStatus.ERROR
     for text in (status.message, tasks(ros)["a"].reason, robots(ros)["r"].reason):
